@@ -1,6 +1,6 @@
 """Where independent parts of a job run: here, on the local cores, or on a Dask cluster.
 
-Work is cut up the same way whatever runs it, and results come back in order, so they do not
+Each part's result depends on that part alone, and results come back in order, so they do not
 depend on the number of workers.
 """
 
@@ -10,15 +10,21 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from math import ceil
 from typing import Any
 
 from zonoverify.errors import InputError
+from zonoverify.threads import map_alongside, serial_blas
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 MOST_JOBS = 1024
 # Seconds to wait for a Dask scheduler to answer.
 CONNECTION_PATIENCE = 10
+# Seconds of work below which a task costs more to hand over than to do.
+THREAD_GRAIN, CLUSTER_GRAIN = 1e-4, 5e-3
+# Seconds of work in one task at most, since the limits are looked at between tasks.
+LONGEST_TASK = 0.2
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,28 @@ class Workers:
 
     compiled: Mapper = map
     python: Mapper = map
+    count: int = 1
+    grain: float = LONGEST_TASK
+
+    def in_batches(
+        self, function: Callable[[Any], Any], items: Any, seconds: float
+    ) -> Iterable[Any]:
+        """A compiled `function` on slices of `items`, which together take about `seconds`.
+
+        The slices get shorter toward the end, so that the workers finish together.
+        """
+        if seconds < 2 * self.grain or len(items) < 2:
+            return [function(items)]
+        least, most = (ceil(len(items) * one / seconds) for one in (self.grain, LONGEST_TASK))
+        batches, start = [], 0
+        while start < len(items):
+            size = min(max((len(items) - start) // (2 * self.count), least), most)
+            batches.append(items[start : start + size])
+            start += size
+        return self.compiled(function, batches)
+
+
+ALONE = Workers()
 
 
 def local_cores() -> int:
@@ -42,15 +70,17 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
     """
     jobs = local_cores() if jobs is None else jobs
     with ExitStack() as stack:
+        stack.enter_context(serial_blas())
         if scheduler is not None:
-            remote = _mapper(_cluster(scheduler, stack))
-            yield Workers(remote, remote)
+            executor, count = _cluster(scheduler, stack)
+            yield Workers(_mapper(executor), _mapper(executor), count, CLUSTER_GRAIN)
         elif jobs == 1:
-            yield Workers()
+            yield ALONE
         else:
             threads = ThreadPoolExecutor(jobs - 1)
             stack.callback(threads.shutdown, cancel_futures=True)
-            yield Workers(partial(_map_alongside, threads), _process_mapper(jobs, stack))
+            alongside = partial(map_alongside, threads, jobs - 1)
+            yield Workers(alongside, _process_mapper(jobs, stack), jobs, THREAD_GRAIN)
 
 
 def _mapper(executor: Executor) -> Mapper:
@@ -59,22 +89,6 @@ def _mapper(executor: Executor) -> Mapper:
         return executor.map(function, items) if len(items) > 1 else map(function, items)
 
     return mapped
-
-
-def _map_alongside(
-    threads: Executor, function: Callable[[Any], Any], items: Iterable[Any]
-) -> Iterator[Any]:
-    """`map`, in which the caller works too: tasks are so short that sleeping would cost much."""
-    items = list(items)
-    futures = [threads.submit(function, item) for item in items[1:]]
-    done = {0: function(items[0])} if items else {}
-    untried = 1
-    for index in range(len(items)):
-        while index not in done and not futures[index - 1].done() and untried < len(items):
-            if futures[untried - 1].cancel():
-                done[untried] = function(items[untried])
-            untried += 1
-        yield done.pop(index) if index in done else futures[index - 1].result()
 
 
 def _process_mapper(jobs: int, stack: ExitStack) -> Mapper:
@@ -92,7 +106,8 @@ def _process_mapper(jobs: int, stack: ExitStack) -> Mapper:
     return mapped
 
 
-def _cluster(address: str, stack: ExitStack) -> Executor:
+def _cluster(address: str, stack: ExitStack) -> tuple[Executor, int]:
+    """The executor of a Dask cluster, and how many tasks it can run at once."""
     try:
         from distributed import Client
     except ImportError:
@@ -103,5 +118,4 @@ def _cluster(address: str, stack: ExitStack) -> Executor:
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}", "scheduler") from None
     stack.callback(client.close)
-    executor: Executor = client.get_executor(pure=False)
-    return executor
+    return client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)

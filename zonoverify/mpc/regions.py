@@ -20,12 +20,11 @@ from zonoverify.mpc.least_distance import LeastDistanceQP
 from zonoverify.sets.factored import FactorSet
 from zonoverify.solvers.regions import cut_by_regions, domain_gradients, union_support
 from zonoverify.solvers.simplex import dense, maximize
-from zonoverify.workers import Mapper
+from zonoverify.workers import ALONE, Workers
 
-# The most active sets that go to the kernel at once, between looks at the clock.
-BATCH = 128
-# Less work than this, in rows times cubed factors, is not shared out: about a millisecond.
-BATCH_WORK = 3e5
+# About the seconds that one region takes: for each row of its piece and cubed factor, and for each
+# entry of the QP's rows and state.
+PIECE_SECONDS, REGION_SECONDS = 2e-9, 5e-10
 # The search for a feasible point gives up after this many cuts.
 MOST_CUTS = 500
 
@@ -103,7 +102,7 @@ def critical_pieces(
     domain: FactorSet,
     seeds: Indices | None = None,
     watch: Callable[[int], None] = lambda pieces: None,
-    mapper: Mapper = map,
+    workers: Workers = ALONE,
 ) -> Pieces:
     """Cut `domain`, a set of parameters, by all critical regions that meet it.
 
@@ -126,14 +125,11 @@ def critical_pieces(
     wave = start if seeds is None else np.vstack([start, seeds])
     seen: set[bytes] = set()
     found, count = [list(cutter(start[:0])[:-1])], 0
+    seconds = (len(domain.rows) + len(qp.G) // 4 + 1) * domain.factors**3 * PIECE_SECONDS
+    seconds += qp.G.size * qp.bounds.shape[1] * REGION_SECONDS
     while len(wave := _unseen(wave, seen)):
-        work = len(wave) * (len(domain.rows) + len(qp.G) // 4) * domain.factors**3
-        wanted = max(
-            int(3 * np.sqrt(work / BATCH_WORK)) if work > BATCH_WORK else 1, -(-len(wave) // BATCH)
-        )
-        batches = np.array_split(wave, min(wanted, len(wave)))
         neighbours = []
-        for *batch, adjacent in mapper(cutter, batches):
+        for *batch, adjacent in workers.in_batches(cutter, wave, len(wave) * seconds):
             found.append(batch)
             neighbours.append(adjacent)
             count += len(batch[0])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from zonoverify.errors import ZonoverifyError
 from zonoverify.reach.outcome import BlockOutcome
-from zonoverify.workers import Mapper, Workers
+from zonoverify.workers import ALONE, Workers
 
 DEFAULT_MAX_STEPS = 1000
 # Seconds between looks at the memory in use.
@@ -62,12 +62,8 @@ class Budget:
     reserve: float = 0.0
     report: Callable[[str], None] = field(default=lambda message: None)
     interrupted: Callable[[], bool] = field(default=lambda: False)
-    workers: Workers = field(default_factory=Workers)
+    workers: Workers = ALONE
     memory: MemoryWatch = field(default_factory=MemoryWatch)
-
-    @property
-    def mapper(self) -> Mapper:
-        return self.workers.compiled
 
     def check(self) -> None:
         """Raise `LimitReached` if the run has to stop."""

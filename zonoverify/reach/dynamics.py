@@ -98,7 +98,7 @@ class Dynamics:
     def cut(self, states: FactorSet, budget: Budget, seeds: Indices | None = None) -> Step:
         n, own = self.states, states.factors
         measured = states + self.noise if self.noise.factors else states
-        pieces = critical_pieces(self.qp, measured, seeds, lambda _: budget.check(), budget.mapper)
+        pieces = critical_pieces(self.qp, measured, seeds, lambda _: budget.check(), budget.workers)
         parameter = np.zeros((n + 1, measured.factors + 1))
         parameter[:n, :-1], parameter[:n, -1] = measured.generators, measured.center
         parameter[n, -1] = 1.0

@@ -21,8 +21,8 @@ FLAT = 1e-7
 NEEDLESS = 1e-12
 # The hull of the known points is taken to hold at least this share of the frame.
 CORE = 1e-3
-# LPs are shared out from this much work on, in rows times squared states: about a millisecond.
-BATCH_WORK = 2e6
+# About the seconds that an LP takes, for each row and squared state.
+LP_SECONDS = 5e-10
 
 
 @dataclass(frozen=True)
@@ -175,16 +175,13 @@ class Wrap:
 
     def _shared(self, solve: Callable[[Array], Any], directions: Array, rows: float) -> Any:
         """`solve` on batches of directions, each an LP of about `rows` rows, by the workers."""
-        work = len(directions) * rows * self.push.dimension**2
-        batches = (
-            min(int(6 * np.sqrt(work / BATCH_WORK)), len(directions)) if work > BATCH_WORK else 1
-        )
-        if batches < 2:
-            return solve(directions)
+        seconds = len(directions) * rows * self.push.dimension**2 * LP_SECONDS
         parts = []
-        for part in self.budget.mapper(solve, np.array_split(directions, batches)):
+        for part in self.budget.workers.in_batches(solve, directions, seconds):
             parts.append(part)
             self.budget.check()
+        if len(parts) == 1:
+            return parts[0]
         return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
     def _keep(self, normals: Array, offsets: Array) -> None:
