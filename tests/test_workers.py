@@ -51,7 +51,8 @@ def test_processes_check_the_same_certificate(monkeypatch):
     assert outcome(shared) == outcome(serial)
 
 
-def test_a_cluster_gives_the_same_result_though_it_loses_a_worker(masses, alone):
+def test_a_cluster_gives_the_same_result_though_it_loses_a_worker(masses, alone, monkeypatch):
+    monkeypatch.setattr("zonoverify.workers.CLUSTER_GRAIN", 3e-4)  # these tasks are short
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
         done_at_loss = []
