@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import zonoverify
-from zonoverify.verdict import exact
+from zonoverify import processes
 from zonoverify.workers import start_workers
 
 PROBLEMS = Path(__file__).parent / "problems"
@@ -42,13 +42,54 @@ def test_threads_do_share_the_work():
         assert sorted(workers.compiled(lambda _: meeting.wait(), range(2))) == [0, 1]
 
 
-def test_processes_check_the_same_certificate(monkeypatch):
-    problem = zonoverify.load(PROBLEMS / "integrator.toml")
-    serial = zonoverify.certify(problem, exact=True, jobs=1)
-    monkeypatch.setattr(exact, "WORTH_SHARING", 0)
-    shared = zonoverify.certify(problem, exact=True, jobs=2)
-    assert shared.checked == "exact"
-    assert outcome(shared) == outcome(serial)
+@pytest.fixture(scope="module")
+def proved_alone(masses):
+    return zonoverify.certify(masses, exact=True, jobs=1)
+
+
+@pytest.fixture
+def helped(monkeypatch):
+    """The modules of the functions for which a helper's result has come back."""
+    modules, collect = set(), processes._Job._collect
+
+    def noting(job, wanted):
+        before = len(job.done)
+        collect(job, wanted)
+        if len(job.done) > before:
+            modules.add(getattr(job.function, "func", job.function).__module__.split(".")[1])
+
+    monkeypatch.setattr(processes._Job, "_collect", noting)
+    return modules
+
+
+def test_processes_write_and_check_the_same_certificate(masses, proved_alone, helped):
+    shared = zonoverify.certify(masses, exact=True, jobs=2)
+    assert (shared.checked, "checker" in helped) == ("exact", True)
+    assert outcome(shared) == outcome(proved_alone)
+
+
+def test_a_small_certificate_starts_no_process(monkeypatch):
+    monkeypatch.setattr("zonoverify.workers._processes", pytest.fail)
+    problem = zonoverify.load(PROBLEMS / "rendezvous.toml")
+    assert zonoverify.certify(problem, exact=True, jobs=4).checked == "exact"
+
+
+def test_a_cluster_writes_the_same_certificate_though_it_loses_a_worker(
+    masses, proved_alone, helped
+):
+    options = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **options) as cluster:
+        lost = []
+
+        def lose_a_worker(message):
+            if helped and not lost:
+                lost.append(message)
+                psutil.Process(cluster.workers[0].pid).kill()
+
+        address = cluster.scheduler_address
+        result = zonoverify.certify(masses, exact=True, scheduler=address, progress=lose_a_worker)
+    assert (lost, helped) == (["writing the certificate"], {"proof", "checker"})
+    assert outcome(result) == outcome(proved_alone)
 
 
 def test_a_cluster_gives_the_same_result_though_it_loses_a_worker(masses, alone, monkeypatch):

@@ -5,6 +5,7 @@ depend on the number of workers.
 """
 
 import os
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -14,9 +15,12 @@ from math import ceil
 from typing import Any
 
 from zonoverify.errors import InputError
+from zonoverify.processes import Helpers, set_up
 from zonoverify.threads import map_alongside, serial_blas
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Prepare = Callable[[], None] | None
+Sharing = Callable[[int, Prepare], Mapper]
 
 MOST_JOBS = 1024
 # Seconds to wait for a Dask scheduler to answer.
@@ -25,14 +29,20 @@ CONNECTION_PATIENCE = 10
 THREAD_GRAIN, CLUSTER_GRAIN = 1e-4, 5e-3
 # Seconds of work in one task at most, since the limits are looked at between tasks.
 LONGEST_TASK = 0.2
+# A process pays for its start with this many pieces to prove, or bytes of a certificate to check.
+PIECES_A_PROCESS, BYTES_A_PROCESS = 300, 100_000
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Two kinds of `map`: `compiled` for work that frees the interpreter lock, and `python`."""
+    """`compiled` is a `map` for work that frees the interpreter lock.
+
+    `python(most, prepare)` gives one for other work that is worth up to `most` more processes.
+    Local ones start at once and run `prepare`, so call it as early as the work is known.
+    """
 
     compiled: Mapper = map
-    python: Mapper = map
+    python: Sharing = lambda most, prepare: map
     count: int = 1
     grain: float = LONGEST_TASK
 
@@ -73,14 +83,16 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
         stack.enter_context(serial_blas())
         if scheduler is not None:
             executor, count = _cluster(scheduler, stack)
-            yield Workers(_mapper(executor), _mapper(executor), count, CLUSTER_GRAIN)
+            remote = _sharing(lambda most, prepare: Helpers(executor, count))
+            yield Workers(_mapper(executor), remote, count, CLUSTER_GRAIN)
         elif jobs == 1:
             yield ALONE
         else:
             threads = ThreadPoolExecutor(jobs - 1)
             stack.callback(threads.shutdown, cancel_futures=True)
             alongside = partial(map_alongside, threads, jobs - 1)
-            yield Workers(alongside, _process_mapper(jobs, stack), jobs, THREAD_GRAIN)
+            local = _sharing(partial(_processes, stack, jobs - 1))
+            yield Workers(alongside, local, jobs, THREAD_GRAIN)
 
 
 def _mapper(executor: Executor) -> Mapper:
@@ -91,19 +103,32 @@ def _mapper(executor: Executor) -> Mapper:
     return mapped
 
 
-def _process_mapper(jobs: int, stack: ExitStack) -> Mapper:
-    started: list[Executor] = []
+def _sharing(start: Callable[[int, Prepare], Helpers]) -> Sharing:
+    """The first work that is worth any helpers starts them, and later work finds them ready."""
+    started: list[Helpers] = []
 
-    def mapped(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
-        if not started:
-            # Unlike the standard pool, loky neither forks threads nor re-runs the user's script.
-            from loky import ProcessPoolExecutor
+    def mapper(most: int, prepare: Prepare) -> Mapper:
+        if most > 0 and not started:
+            started.append(start(most, prepare))
+        return started[0].map if started else map
 
-            started.append(pool := ProcessPoolExecutor(jobs))
-            stack.callback(pool.shutdown, kill_workers=True)
-        return _mapper(started[0])(function, items)
+    return mapper
 
-    return mapped
+
+def _processes(stack: ExitStack, allowed: int, most: int, prepare: Prepare) -> Helpers:
+    # Unlike the standard pool, loky neither forks threads nor re-runs the user's script.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        count := min(allowed, most),
+        initializer=set_up,
+        initargs=(pickle.dumps(prepare),),
+        env=dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1"),
+    )
+    stack.callback(pool.shutdown, kill_workers=True)
+    helpers = Helpers(pool, count)
+    helpers.submit(int)  # the first task starts them all
+    return helpers
 
 
 def _cluster(address: str, stack: ExitStack) -> tuple[Executor, int]:

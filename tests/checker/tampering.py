@@ -140,7 +140,10 @@ def dropped_exchange(contents):
     contents["problem"]["constraints"]["input"] = {"A": [[1], [-1], [2]], "b": [1, 1, 2]}
     cell = cells(contents)[0]
     (saturated,) = [piece for piece in cell["pieces"] if piece["active"] == [12]]
-    cell["pieces"].insert(0, saturated | {"crossed": [14]})
+    cell["pieces"] = [saturated | {"crossed": [14]}]
+    cell["cover"] = {"seed": [-1, -1, 1], "active": [12]}
+    for settled in cells(contents)[2:]:
+        settled["cover"]["constant_gain"]["14"] = settled["cover"]["constant_gain"]["12"]
     contents["blocks"][0]["implied"]["2"] = {"rows": [14]}
 
 

@@ -39,6 +39,15 @@ def another_problem():
     return caught.value
 
 
+def part_left_out():
+    def forgetful(function, items):
+        return map(function, items[:-1] if isinstance(items[0], list) else items)
+
+    with pytest.raises(Invalid, match="left unchecked") as caught:
+        check_document(document("plain"), map=forgetful)
+    return caught.value
+
+
 def singular_in_exact_arithmetic():
     with pytest.raises(Invalid, match="convex") as caught:
         Optimality(Matrix([[0, 1, 0]], 3), Matrix([], 3), bits=0)
@@ -58,7 +67,12 @@ def test_every_rule_is_the_one_that_refuses_some_case():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "require"
     }
-    errors = [*map(refusal, CASES), another_problem(), singular_in_exact_arithmetic()]
+    errors = [
+        *map(refusal, CASES),
+        another_problem(),
+        part_left_out(),
+        singular_in_exact_arithmetic(),
+    ]
     assert len(rules) > 50
     assert rules - set(map(rule_of, errors)) == set()
 

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from tests.proof.problems import REFERENCE, certificate, document
+from zonoverify import workers
 from zonoverify.cli.main import main
 
 
@@ -30,6 +31,20 @@ def test_a_valid_refutation_exits_with_0(run):
     assert (status, found["status"], found["verdict"]) == (0, "valid", "refuted")
     assert not found["problem_confirmed"]
     assert len(found["witness"]["states"]) == len(found["witness"]["disturbances"]) + 1
+
+
+def test_a_large_certificate_is_shared_out_with_the_same_answer(run, monkeypatch):
+    data, started, start = certificate("integrator-edge").data, [], workers._processes
+    monkeypatch.setattr(workers, "_processes", lambda *given: started.append(1) or start(*given))
+    small = run(data, "--jobs", 2)
+    monkeypatch.setattr(workers, "BYTES_A_PROCESS", 1000)
+    assert (run(data, "--jobs", 1), started) == (small, [])
+    assert (run(data, "--jobs", 2), started) == (small, [1])
+
+
+def test_a_bad_number_of_jobs_is_named(run):
+    status, out, error = run(certificate("integrator").data, "--jobs", 0)
+    assert (status, out, "--jobs" in error) == (2, "", True)
 
 
 def test_another_problem_is_invalid(run):

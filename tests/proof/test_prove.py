@@ -23,7 +23,8 @@ from tests.proof.problems import (
 )
 from zonoverify.checker import check
 from zonoverify.mpc.reduce import build_model
-from zonoverify.proof import ProofError, prove
+from zonoverify.proof import ProofError, cover, prove
+from zonoverify.proof.law import Loss
 from zonoverify.reach.analysis import analyse
 from zonoverify.reach.outcome import Trajectory
 from zonoverify.reach.replay import replay
@@ -170,6 +171,26 @@ def test_the_deadline_is_kept():
     assert caught.value.reason == "time-limit"
     with pytest.raises(ZeroDivisionError):
         prove(problem("plain"), analysis("plain"), deadline=lambda: 1 / 0)
+
+
+def test_other_processes_write_the_same_bytes():
+    """Between them, these need the exact rule, repairs and a measurement error."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for name in ("errors", "integrator-edge", "target-on-limit", "two-blocks"):
+            assert prove(problem(name), analysis(name), map=pool.map).data == certificate(name).data
+
+
+def test_work_that_is_thrown_away_does_not_raise_the_precision():
+    def looking_ahead(function, items):
+        if getattr(function, "func", None) is cover._visit:
+            regions = function.args[1]
+            spare = dataclasses.replace(regions.look_at(()), loss=Loss(999, 999))
+            regions._found[(0,)] = spare
+            function((0,))
+        return map(function, items)
+
+    found = prove(problem("plain"), analysis("plain"), map=looking_ahead)
+    assert found.data == certificate("plain").data
 
 
 def test_links_check_in_other_processes():

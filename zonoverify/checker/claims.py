@@ -1,12 +1,10 @@
 """Puts the links, the stability of the gain and the witness together into the claim."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
-
 from .elimination import definite_inverse
-from .links import Block, Link
+from .links import Block
 from .loop import Loop, close_loop
 from .matrix import Matrix, identity, stack
+from .parts import Mapper, check_links
 from .proved import Proved, describe
 from .reader import read
 from .refusal import require, within
@@ -15,14 +13,12 @@ from .shapes import Table
 from .statement import Statement
 from .witness import replay
 
-Mapper = Callable[[Callable[[Link], None], list[Link]], Iterable[Any]]
-
 
 def check(data: bytes, *, problem: Table | None = None, map: Mapper = map) -> Proved:
     """Check the bytes of a certificate, and say what they prove.
 
     `problem` is a document with a problem file's keys, which the certificate must then be of.
-    `map` runs the links, which are independent and can be pickled.
+    `map` runs the parts of the links, which are independent and can be pickled.
 
     Raises:
         Unreadable: if the data are not a certificate, or pass a limit.
@@ -53,21 +49,15 @@ def _check_blocks(loop: Loop, parts: list[Table], claim: Table, map: Mapper) -> 
         require(
             listed == list(range(count)), "the blocks do not share out the states and variables"
         )
-    blocks, links = [], []
+    blocks = []
     for number, part in enumerate(parts):
         with within(f"block {number}"):
-            own, cells = (
-                loop.block(part["variables"], part["states"], part["scales"]),
-                part["cells"],
-            )
+            own = loop.block(part["variables"], part["states"], part["scales"])
             blocks.append(Block(own, part["bits"], part["implied"]))
             _check_stable(blocks[-1], part["lyapunov"])
-            _check_steps(cells, claim)
-            for index, cell in enumerate(cells):
-                targets = [cells[way["cell"]]["polytope"] for way in cell["exits"]]
-                links.append(Link(blocks[-1], f"block {number}: cell {index}", cell, targets))
-    for _ in map(Link.check, links):
-        pass
+            _check_steps(part["cells"], claim)
+    for number, (block, part) in enumerate(zip(blocks, parts, strict=True)):
+        check_links(block, f"block {number}", part["cells"], map)
     return blocks
 
 
@@ -85,6 +75,7 @@ def _check_steps(cells: list[Table], claim: Table) -> None:
     starts = [index for index, cell in enumerate(cells) if "polytope" not in cell]
     exits = [{way["cell"] for way in cell["exits"]} for cell in cells]
     require(starts == [0] and 0 not in set().union(*exits), "cell 0, and no other, stands for X0")
+    require(max(set().union(*exits), default=0) < len(cells), "an exit does not fit the cells")
     late = _from_step(exits, claim["k_star"])
     require(all("constant_gain" in cells[i]["cover"] for i in late), "k_star is not shown")
     late = _from_step(exits, claim["k_goal"]) if "k_goal" in claim else set()

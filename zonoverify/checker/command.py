@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .claims import check
+from .parts import Mapper
 from .reader import MAX_BYTES
 from .refusal import Invalid, Refusal, Unreadable
 
@@ -23,9 +24,11 @@ def main() -> int:
     return report(arguments.certificate, arguments.problem, arguments.json, _read_problem)
 
 
-def report(path: str, problem: str | None, as_json: bool, load: Callable[[str], Any]) -> int:
+def report(
+    path: str, problem: str | None, as_json: bool, load: Callable[[str], Any], map: Mapper = map
+) -> int:
     try:
-        proved = check(_read(path), problem=None if problem is None else load(problem))
+        proved = check(_read(path), problem=None if problem is None else load(problem), map=map)
     except Refusal as refusal:
         status = "invalid" if isinstance(refusal, Invalid) else "unreadable"
         print(f"{path}: {status}: {refusal}", file=sys.stderr)

@@ -5,7 +5,7 @@ every set that a pivot on that row leads to is listed too. A row that allows no 
 of the feasible set, and the whole cell is on its good side.
 """
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Container, Iterable
 
 from .domain import Domain, Polytope
 from .law import ActiveSet, Law
@@ -13,27 +13,19 @@ from .refusal import require, within
 from .shapes import Table, inside
 
 
-def check_cover(
-    law: Law, domain: Domain, cell: Table, part_in: Callable[[ActiveSet], Polytope]
-) -> None:
-    """`part_in` gives the part of the cell in a region, and shows its rows to be independent.
-
-    That the rows which are not `crossed` are positive on a piece is left to the caller.
-    """
-    listed = {tuple(entry["active"]) for entry in cell["pieces"] + cell["misses"]}
-    for miss in cell["misses"]:
-        with within(f"active set {miss['active']}"):
-            part = part_in(tuple(miss["active"]))
-            part.box.positive([0] * len(part.box.center), part.facts, miss["proof"])
+def check_seed(law: Law, domain: Domain, cover: Table, listed: Container[ActiveSet]) -> None:
     with within("seed"):
-        active = tuple(cell["cover"]["active"])
+        active = tuple(cover["active"])
         require(active in listed, "its active set is not listed")
-        law.optimum(active, domain.seen @ inside(cell["cover"]["seed"], domain.forms))
-    for piece in cell["pieces"]:
-        active = tuple(piece["active"])
-        with within(f"active set {piece['active']}"):
-            walls = [row for row in piece["crossed"] if _is_wall(law, active, row, listed)]
-            check_forms(domain, part_in(active), "wall", walls, piece["walls"])
+        law.optimum(active, domain.seen @ inside(cover["seed"], domain.forms))
+
+
+def check_crossings(
+    law: Law, domain: Domain, part: Polytope, piece: Table, listed: Container[ActiveSet]
+) -> None:
+    """That the rows which are not `crossed` are positive on the piece is left to the caller."""
+    walls = [row for row in piece["crossed"] if _is_wall(law, tuple(piece["active"]), row, listed)]
+    check_forms(domain, part, "wall", walls, piece["walls"])
 
 
 def check_forms(

@@ -117,4 +117,7 @@ class Domain:
 
     @cached_property
     def polytope(self) -> Polytope:
-        return Polytope(self.box, short(self.forms), lambda index: self.forms[[index]])
+        return Polytope(self.box, short(self.forms), self._form)
+
+    def _form(self, index: int) -> Matrix:
+        return self.forms[[index]]

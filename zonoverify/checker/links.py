@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from .cover import check_cover, check_forms
+from .cover import check_crossings, check_forms, check_seed
 from .domain import TICKS, Domain, Polytope, Short, exactly_implied, short
 from .law import ActiveSet, Law
 from .loop import Loop, polytope_forms
@@ -36,94 +36,97 @@ class Goals:
 
 
 class Block:
-    """A block's loop and law, with the regions worked out so far."""
+    """A block's loop and law, with the region that was last worked out."""
 
     def __init__(self, loop: Loop, bits: int, implied: Table) -> None:
         self.loop, self.law = loop, Law(loop.gradient, loop.slacks, bits)
         self.inputs = Goals(loop, loop.input_limits, identity(loop.step.width), implied, bits)
-        self._regions: dict[tuple[ActiveSet, bool], tuple[Matrix, list[Short]]] = {}
+        self._last: dict[tuple[ActiveSet, bool], tuple[Matrix, list[Short]]] = {}
 
     def region(self, active: ActiveSet, domain: Domain, first: bool) -> tuple[Matrix, list[Short]]:
         """The map from (f, 1) to (z, x, 1), and the forms of the region on (f, 1).
 
         All cells but the first have the same maps from f, so they share these.
         """
-        if (active, first) not in self._regions:
+        if (found := self._last.get((active, first))) is None:
             z, forms = self.law.enclosed.solve(active, domain.seen)
-            self._regions[active, first] = (
-                stack(z, domain.state).rounded(self.law.bits),
-                short(forms),
-            )
-        return self._regions[active, first]
+            found = stack(z, domain.state).rounded(self.law.bits), short(forms)
+            self._last = {(active, first): found}
+        return found
 
 
 class Link:
-    """A cell of a block, with the polytope that each of its exits leads to."""
+    """A cell of a block, with the polytope that each of its exits leads to.
 
-    def __init__(self, block: Block, place: str, cell: Table, targets: list[Table]) -> None:
-        self.block, self.place, self.cell, self.targets = block, place, cell, targets
-        self.is_first = "polytope" not in cell
+    Making one checks all but the cell's pieces and misses, of which `head` has just the active
+    sets. The link holds once each of them has passed `check_piece` or `check_miss`.
+    """
 
-    def check(self) -> None:
-        with within(self.place):
-            loop, cell = self.block.loop, self.cell
-            domain = loop.domain(cell.get("polytope"))
-            _keeps(domain, "state limit", loop.state_limits, cell["limits"])
-            if "goal" in cell:
-                _keeps(domain, "goal row", loop.goal, cell["goal"])
-            exits = [self._exit(*pair) for pair in zip(cell["exits"], self.targets, strict=True)]
-            if "constant_gain" in cell["cover"]:
-                self._check_constant_gain(domain)
-            else:
-                check_cover(self.block.law, domain, cell, partial(self._piece, domain))
-            for piece in cell["pieces"]:
-                with within(f"active set {piece['active']}"):
-                    self._check_piece(domain, piece, exits[piece["exit"]])
+    def __init__(self, block: Block, place: str, head: Table, targets: list[Table]) -> None:
+        self.place, self.listed = place, set(head["pieces"] + head["misses"])
+        self.is_first, self.has_seed = "polytope" not in head, "seed" in head["cover"]
+        self.domain = domain = block.loop.domain(head.get("polytope"))
+        _keeps(domain, "state limit", block.loop.state_limits, head["limits"])
+        if "goal" in head:
+            _keeps(domain, "goal row", block.loop.goal, head["goal"])
+        self.exits = [_exit(block, *pair) for pair in zip(head["exits"], targets, strict=True)]
+        if self.has_seed:
+            check_seed(block.law, domain, head["cover"], self.listed)
+        else:
+            is_alone = head["pieces"] == [()]
+            require(is_alone, "a cell of constant gain needs just the empty active set")
+            rows, proofs = range(len(block.loop.slacks)), head["cover"]["constant_gain"]
+            check_forms(domain, self._part(block, ()), "QP row", rows, proofs)
 
-    def _exit(self, way: Table, target: Table) -> Goals:
-        loop, bits = self.block.loop, self.block.law.bits
-        box, rows = polytope_forms(target, len(loop.step))
-        forms = worst_case(stack(box.forms(), rows), loop.pushes)
-        return Goals(loop, forms, with_one(loop.step), way["implied"], bits)
+    def check_miss(self, block: Block, miss: Table) -> None:
+        if self.has_seed:
+            part = self._part(block, tuple(miss["active"]))
+            part.box.positive([0] * len(part.box.center), part.facts, miss["proof"])
 
-    def _piece(self, domain: Domain, active: ActiveSet) -> Polytope:
-        """The part of the cell in this region. Its facts are the cell's, and then the region's."""
-        own = domain.polytope
-
-        def exact(index: int) -> Matrix:
-            if index < len(own.facts):
-                return own.exact(index)
-            return self.block.law.exact_form(active, index - len(own.facts)) @ domain.seen
-
-        forms = self.block.region(active, domain, self.is_first)[1]
-        return Polytope(own.box, own.facts + forms, exact)
-
-    def _check_constant_gain(self, domain: Domain) -> None:
-        listed = [piece["active"] for piece in self.cell["pieces"]]
-        require(listed == [[]], "a cell of constant gain needs just the empty active set")
-        rows, proofs = range(len(self.block.loop.slacks)), self.cell["cover"]["constant_gain"]
-        check_forms(domain, self._piece(domain, ()), "QP row", rows, proofs)
-
-    def _check_piece(self, domain: Domain, piece: Table, image: Goals) -> None:
+    def check_piece(self, block: Block, piece: Table) -> None:
         active = tuple(piece["active"])
-        part = self._piece(domain, active)
+        part = self._part(block, active)
+        if self.has_seed:
+            check_crossings(block.law, self.domain, part, piece, self.listed)
         box, size = part.box.part(piece["box"]), len(part.box.sides)
         sides = enumerate(short(box.forms()))
         moved = ((i, side) for i, side in sides if piece["box"][i] != (0 if i < size else TICKS))
         part.implies("side", moved, piece["sides"])
         part = replace(part, box=box)
-        signals, region = self.block.region(active, domain, self.is_first)
-        if "seed" in self.cell["cover"]:
+        signals, region = block.region(active, self.domain, self.is_first)
+        if self.has_seed:
             crossed = set(piece["crossed"])
             strict = ((j, form) for j, form in enumerate(region) if j not in crossed)
             part.implies("strict row", strict, piece["strict"])
-        for name, goals in (("inputs", self.block.inputs), ("image", image)):
-            exact = partial(self._exact_goal, domain, active, goals)
+        for name, goals in (("inputs", block.inputs), ("image", self.exits[piece["exit"]])):
+            exact = partial(self._exact_goal, block, active, goals)
             part.implies(f"{name} row", goals.on(signals), piece[name], exact)
 
-    def _exact_goal(self, domain: Domain, active: ActiveSet, goals: Goals, index: int) -> Matrix:
-        z = self.block.law.exact(active)[0] @ domain.seen
-        return goals.forms[[index]] @ goals.through @ stack(z, domain.state)
+    def _part(self, block: Block, active: ActiveSet) -> Polytope:
+        """The part of the cell in this region, whose rows are shown to be independent.
+
+        Its facts are the cell's, and then the region's.
+        """
+        own = self.domain.polytope
+
+        def exact(index: int) -> Matrix:
+            if index < len(own.facts):
+                return own.exact(index)
+            return block.law.exact_form(active, index - len(own.facts)) @ self.domain.seen
+
+        forms = block.region(active, self.domain, self.is_first)[1]
+        return Polytope(own.box, own.facts + forms, exact)
+
+    def _exact_goal(self, block: Block, active: ActiveSet, goals: Goals, index: int) -> Matrix:
+        z = block.law.exact(active)[0] @ self.domain.seen
+        return goals.forms[[index]] @ goals.through @ stack(z, self.domain.state)
+
+
+def _exit(block: Block, way: Table, target: Table) -> Goals:
+    loop = block.loop
+    box, rows = polytope_forms(target, len(loop.step))
+    forms = worst_case(stack(box.forms(), rows), loop.pushes)
+    return Goals(loop, forms, with_one(loop.step), way["implied"], block.law.bits)
 
 
 def _keeps(domain: Domain, name: str, forms: Matrix, proofs: Table) -> None:

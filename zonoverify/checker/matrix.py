@@ -129,7 +129,7 @@ def diagonal(values: Sequence[Number]) -> Matrix:
 
 
 def identity(size: int) -> Matrix:
-    return diagonal([1] * size)
+    return Matrix([[0] * i + [1] + [0] * (size - i - 1) for i in range(size)], size)
 
 
 def zeros(height: int, width: int) -> Matrix:
@@ -144,7 +144,7 @@ def stack(*parts: Matrix) -> Matrix:
     if len({part.width for part in parts}) != 1:
         raise ValueError("the widths of stacked matrices differ")
     common = lcm(*(part.denominator for part in parts))
-    scaled = [part * (common // part.denominator) for part in parts]
+    scaled = [p if p.denominator == common else p * (common // p.denominator) for p in parts]
     rows = [row for part in scaled for row in part.rows]
     return Matrix(rows, parts[0].width, common, max(part.radius for part in scaled))
 

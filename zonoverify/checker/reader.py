@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from itertools import chain
 from typing import Any
 
 from .refusal import Unreadable, within
@@ -130,9 +131,15 @@ def conform(value: Any, form: Any) -> Any:
         raise Unreadable(f"expected {_describe(form)}")
     if kind is list and (form is not INTEGERS or set(map(type, value)) - {int}):
         return [conform(entry, form[0]) for entry in value]
-    if kind is dict:
+    if kind is dict and not (form is PROOFS and _are_rounded(value)):
         return _conform_table(value, form)
     return float(value) if form is float else value
+
+
+def _are_rounded(proofs: dict[str, Any]) -> bool:
+    """A quick test for the tables that make up most of a certificate."""
+    are_lists = all(map(str.isdecimal, proofs)) and set(map(type, proofs.values())) <= {list}
+    return are_lists and set(map(type, chain(*proofs.values()))) <= {int}
 
 
 def _conform_table(table: dict[str, Any], form: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """`zonoverify check`."""
 
 import argparse
+import os
 from typing import Any
+
+from zonoverify.errors import InputError
 
 
 def register(commands: Any) -> None:
@@ -14,13 +17,21 @@ def register(commands: Any) -> None:
     parser.add_argument("certificate", metavar="CERTIFICATE", help="a certificate.json.gz")
     parser.add_argument("--problem", metavar="FILE", help="confirm that it is of this problem")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--jobs", metavar="J", type=int, help="local workers (default one a core)")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from zonoverify.checker.command import report
+    from zonoverify.workers import BYTES_A_PROCESS, MOST_JOBS, start_workers
 
-    return report(arguments.certificate, arguments.problem, arguments.json, _load)
+    path, jobs = arguments.certificate, arguments.jobs
+    if jobs is not None and not 1 <= jobs <= MOST_JOBS:
+        raise InputError(f"expected a whole number from 1 to {MOST_JOBS}, but got {jobs}", "--jobs")
+    size = os.path.getsize(path) if os.path.isfile(path) else 0
+    with start_workers(jobs) as workers:
+        sharing = workers.python(size // BYTES_A_PROCESS, None)
+        return report(path, arguments.problem, arguments.json, _load, sharing)
 
 
 def _load(path: str) -> dict[str, Any]:

@@ -2,7 +2,9 @@
 
 import gzip
 import json
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ from zonoverify.proof.reduction import Reduction
 from zonoverify.proof.tail import LinearLoop
 from zonoverify.proof.tube import TubeProver, first_steps
 from zonoverify.reach.outcome import Analysis, BlockOutcome
+from zonoverify.solvers.simplex import maximize
+from zonoverify.workers import Mapper
 
 KIND, FORMAT = "zonoverify certificate", 1
 
@@ -35,14 +39,20 @@ class Certificate:
     k_goal: int | None = None
 
 
+def prepare() -> None:
+    """Load what a process needs for its share of a proof."""
+    maximize(np.ones((1, 1)), np.ones(1), np.ones((1, 1)))
+
+
 def prove(
-    problem: Problem, analysis: Analysis, deadline: float | Watch | None = None
+    problem: Problem, analysis: Analysis, deadline: float | Watch | None = None, map: Mapper = map
 ) -> Certificate:
     """The certificate of a certified or refuted analysis, whose tubes are the `auto` engine's.
 
     The same analysis gives the same bytes. Where floating point was too hopeful, `k_star` and
     `k_goal` are larger than the analysis has them, or `k_lower` is smaller. `deadline` is a
     value of `time.monotonic()`, or a function that is called often and may raise to stop.
+    `map` runs the work on the pieces of a cell, which can be pickled.
 
     Raises:
         ProofError: if the verdict cannot be proved, or time runs out.
@@ -51,8 +61,10 @@ def prove(
         raise ProofError("an inconclusive verdict has no certificate")
     watch = watch_for(deadline)
     reduction = Reduction(problem, reduce_problem(problem)[1], watch)
-    proof = _refutation if analysis.verdict == "refuted" else _certification
-    parts = proof(reduction.loop, analysis, watch)
+    if analysis.verdict == "refuted":
+        parts = _refutation(reduction.loop, analysis, watch)
+    else:
+        parts = _certification(reduction.loop, analysis, watch, partial(_watched, watch, map))
     document = {
         "kind": KIND,
         "format": FORMAT,
@@ -67,6 +79,14 @@ def prove(
     return Certificate(gzip.compress(text.encode(), compresslevel=6, mtime=0), **parts["claim"])
 
 
+def _watched(
+    watch: Watch, map: Mapper, function: Callable[[Any], Any], items: Iterable[Any]
+) -> Iterator[Any]:
+    for result in map(function, items):
+        watch()
+        yield result
+
+
 def _refutation(loop: ExactLoop, analysis: Analysis, watch: Watch) -> dict[str, Any]:
     assert analysis.witness is not None
     law = Law(loop, watch)
@@ -75,9 +95,11 @@ def _refutation(loop: ExactLoop, analysis: Analysis, watch: Watch) -> dict[str, 
     return {"claim": {"verdict": "refuted", "reason": reason}, "witness": entry, "blocks": []}
 
 
-def _certification(loop: ExactLoop, analysis: Analysis, watch: Watch) -> dict[str, Any]:
+def _certification(
+    loop: ExactLoop, analysis: Analysis, watch: Watch, map: Mapper
+) -> dict[str, Any]:
     pairs = zip(analysis.model.blocks, analysis.outcomes, strict=True)
-    blocks = [_block(loop, block, outcome, watch) for block, outcome in pairs]
+    blocks = [_block(loop, block, outcome, watch, map) for block, outcome in pairs]
     tubes = [block["cells"] for block in blocks]
     k_star = max(first_steps(cells, lambda one: "constant_gain" in one["cover"]) for cells in tubes)
     claim = {"verdict": "certified", "k_star": k_star, "k_lower": 0}
@@ -93,10 +115,12 @@ def _certification(loop: ExactLoop, analysis: Analysis, watch: Watch) -> dict[st
     return parts | {"blocks": blocks}
 
 
-def _block(whole: ExactLoop, block: Block, outcome: BlockOutcome, watch: Watch) -> dict[str, Any]:
+def _block(
+    whole: ExactLoop, block: Block, outcome: BlockOutcome, watch: Watch, map: Mapper
+) -> dict[str, Any]:
     scales = np.rint(np.log2(block.state_scale)).astype(int).tolist()
     law = Law(whole.block(block.variables, block.states, scales), watch)
-    prover = TubeProver(law, outcome.tube)
+    prover = TubeProver(law, outcome.tube, map)
     cells = prover.prove()
     return {
         "states": block.states.tolist(),

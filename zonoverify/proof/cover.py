@@ -1,51 +1,45 @@
 """Lists the pieces of a cell, by following every pivot that cannot be ruled out."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from zonoverify.arrays import Array
-from zonoverify.proof.domain import GRID, Domain, Proofs, gather
+from zonoverify.proof.domain import GRID, Domain, Proofs
 from zonoverify.proof.errors import ProofError
-from zonoverify.proof.exact_lp import minimize, nearest
-from zonoverify.proof.law import ActiveSet, ball
+from zonoverify.proof.exact_lp import nearest
+from zonoverify.proof.law import ActiveSet, Loss, ball
 from zonoverify.proof.multipliers import THIN, Polytope, Rounded
 from zonoverify.proof.rational import ONE, Exact, exact, point_entry, product, unit_floats
-from zonoverify.proof.regions import Regions
+from zonoverify.proof.regions import Region, Regions
+from zonoverify.workers import Mapper
 
 TICKS = 256
 
 
 @dataclass(eq=False)
 class Piece:
-    """The part of a cell in one region. `entry` is what the certificate says of it so far."""
+    """The part of a cell in one region, as plain data that can go to another process.
 
-    domain: Domain
-    regions: Regions
+    `inputs` and `image` are the region's, and `entry` is what the certificate says of it so far.
+    """
+
     active: ActiveSet
     polytope: Polytope
     crossed: list[int]
+    inputs: Array
+    image: Array
     entry: dict[str, Any]
-
-    def holds(self, what: str, names: list[int], forms: Array, terms: Any, goals: Exact) -> Proofs:
-        """Proofs of the named `goals` on (z, x, 1), which are `forms` of (f, 1) on this piece."""
-        own = len(self.domain.forms)
-        self.regions.law.watch()
-
-        def exactly(name: int) -> dict[str, Any]:
-            form = product(goals[[name]], self.regions.exact_signals(self.active))[0]
-            sides = [self.regions.exact_form(self.active, row) for row in self.crossed]
-            used = self.domain.confirm(what, minimize(form, np.vstack([self.domain.forms, *sides])))
-            return {"rows": [i if i < own else own + self.crossed[i - own] for i in used]}
-
-        return gather(names, self.polytope.prove(forms, terms), exactly)
 
 
 @dataclass(eq=False)
 class Cover:
     """`entry` says why the pieces cover the cell."""
 
+    domain: Domain
+    regions: Regions
     entry: dict[str, Any]
     pieces: list[Piece] = field(default_factory=list)
     misses: list[dict[str, Any]] = field(default_factory=list)
@@ -53,22 +47,21 @@ class Cover:
 
 def constant_gain_cover(domain: Domain, regions: Regions) -> Cover:
     """Raises: Breach: if a row of the QP is active somewhere on the cell."""
-    forms = regions[()].forms
+    region = regions[()]
     proofs = domain.holds(
         "a row of the constant-gain region",
-        range(len(forms)),
-        forms,
+        range(len(region.forms)),
+        region.forms,
         lambda j: regions.exact_form((), j),
     )
     size = domain.polytope.box.shape[1]
     entry = {"active": [], "box": [0] * size + [TICKS] * size, "sides": {}}
     entry |= {"crossed": [], "strict": {}, "walls": {}}
-    return Cover(
-        {"constant_gain": proofs}, [Piece(domain, regions, (), domain.polytope, [], entry)]
-    )
+    piece = Piece((), domain.polytope, [], region.inputs, region.image, entry)
+    return Cover(domain, regions, {"constant_gain": proofs}, [piece])
 
 
-def pivot_cover(domain: Domain, regions: Regions) -> Cover:
+def pivot_cover(domain: Domain, regions: Regions, map: Mapper) -> Cover:
     """Raises: Breach: if the cell reaches past the edge of the feasible set."""
     law, seed = regions.law, _seed(domain)
     with law.precise():
@@ -76,28 +69,35 @@ def pivot_cover(domain: Domain, regions: Regions) -> Cover:
     optimum = law.optimum(seen)
     if optimum.conflict is not None:
         raise ProofError("the QP has no solution in the middle of a cell of the tube")
-    cover = Cover({"seed": point_entry(seed), "active": list(optimum.active)})
-    queue, listed = [optimum.active], {optimum.active}
-    for active in queue:
-        law.watch()
-        found = _cut(domain, regions, active)
-        if not isinstance(found, Piece):
-            cover.misses.append({"active": list(active), "proof": found})
-            continue
-        across = {row: law.neighbours(active, row) for row in found.crossed}
-        walls = [row for row in found.crossed if not across[row]]
-        found.entry["walls"] = _walls(found, walls)
-        cover.pieces.append(found)
-        fresh = [one for row in found.crossed for one in across[row] if one not in listed]
-        queue += fresh
-        listed.update(fresh)
+    cover = Cover(domain, regions, {"seed": point_entry(seed), "active": list(optimum.active)})
+    wave, listed = [optimum.active], {optimum.active}
+    while wave:
+        visits, reached = map(partial(_visit, domain, regions), wave), []
+        for active, (found, neighbours, loss) in zip(wave, visits, strict=True):
+            law.loss |= loss
+            if isinstance(found, Piece):
+                cover.pieces.append(found)
+            else:
+                cover.misses.append({"active": list(active), "proof": found})
+            reached += neighbours
+        wave = [active for active in dict.fromkeys(reached) if active not in listed]
+        listed.update(wave)
     return cover
 
 
-def _walls(piece: Piece, rows: list[int]) -> Proofs:
-    regions, active = piece.regions, piece.active
-    forms = regions[active].forms[rows]
-    return piece.domain.holds("feasibility", rows, forms, lambda j: regions.exact_form(active, j))
+def _visit(
+    domain: Domain, regions: Regions, active: ActiveSet
+) -> tuple[Piece | Rounded, list[ActiveSet], Loss]:
+    """What `_cut` finds, the sets that must then be listed too, and the region's loss."""
+    region = regions.look_at(active)
+    found = _cut(domain, region, active)
+    if not isinstance(found, Piece):
+        return found, [], region.loss
+    across = {row: regions.law.neighbours(active, row) for row in found.crossed}
+    walls = [row for row in found.crossed if not across[row]]
+    exact_form = partial(regions.exact_form, active)
+    found.entry["walls"] = domain.holds("feasibility", walls, region.forms[walls], exact_form)
+    return found, [one for row in found.crossed for one in across[row]], region.loss
 
 
 def _seed(domain: Domain) -> Exact:
@@ -113,9 +113,9 @@ def _seed(domain: Domain) -> Exact:
     return seed
 
 
-def _cut(domain: Domain, regions: Regions, active: ActiveSet) -> Piece | Rounded:
+def _cut(domain: Domain, region: Region, active: ActiveSet) -> Piece | Rounded:
     """The part of the cell in this region, or a proof that there is none."""
-    cell, forms, own = domain.polytope, regions[active].forms, len(domain.forms)
+    cell, forms, own = domain.polytope, region.forms, len(domain.forms)
 
     def with_rows(like: Polytope, rows: Any) -> Polytope:
         rows = [row for row in rows if forms[row].any()]
@@ -133,9 +133,8 @@ def _cut(domain: Domain, regions: Regions, active: ActiveSet) -> Piece | Rounded
     crossed = [row for row, proof in enumerate(proofs) if proof is None]
     strict = {str(row): proof for row, proof in enumerate(proofs) if proof}
     entry = {"active": list(active), "box": ticks, "sides": sides, "crossed": crossed}
-    return Piece(
-        domain, regions, active, with_rows(part, crossed), crossed, entry | {"strict": strict}
-    )
+    entry["strict"] = strict
+    return Piece(active, with_rows(part, crossed), crossed, region.inputs, region.image, entry)
 
 
 def _boxed(part: Polytope) -> tuple[list[int], Proofs, Polytope]:

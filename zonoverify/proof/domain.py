@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from zonoverify.arrays import Array
+from zonoverify.processes import Rebuilt
 from zonoverify.proof.exact_lp import Minimum, box_forms, minimize
-from zonoverify.proof.loop import ExactLoop
+from zonoverify.proof.law import Law
 from zonoverify.proof.multipliers import Polytope, Rounded
 from zonoverify.proof.rational import (
     ONE,
@@ -51,18 +52,18 @@ class Breach(Exception):
     """An inequality fails on a cell by `gap`. It would hold there if the cell also had `pin`."""
 
     def __init__(self, what: str, gap: float, pin: list[int]) -> None:
-        super().__init__(what)
+        super().__init__(what, gap, pin)
         self.what, self.gap, self.pin = what, gap, pin
 
 
-class Domain:
+class Domain(Rebuilt):
     """The pairs of a state, in an outline or else in X0, and a measurement error.
 
     The state is (x, 1) = `state` (f, 1), and the controller sees (y, 1) = `seen` (f, 1).
     """
 
-    def __init__(self, loop: ExactLoop, outline: Outline | None) -> None:
-        size = len(loop.step)
+    def __init__(self, law: Law, outline: Outline | None) -> None:
+        self.arguments, loop, size = (law, outline), law.loop, len(law.loop.step)
         parts = [_factors(shape) for shape in loop.initial] if outline is None else []
         if outline is not None:
             parts.append((outline.box(), outline.row_forms(), eye(size + 1)[:size]))

@@ -1,13 +1,17 @@
 """Critical regions in high precision, and in exact arithmetic where a decision hangs on a zero."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil, log2
+from threading import RLock
 from typing import Any
 
 import numpy as np
 from flint import arb_mat, ctx
 
 from zonoverify.arrays import Array
+from zonoverify.processes import Rebuilt
 from zonoverify.proof.errors import ProofError, Watch
 from zonoverify.proof.loop import ExactLoop
 from zonoverify.proof.rational import (
@@ -28,6 +32,19 @@ _OWN_BITS = 512
 # Only forms below this size are tested for being zero. The balls are far narrower.
 _SUSPECT = 1e-40
 _GREEDY_PIVOTS, _MAX_PIVOTS = 500, 20_000
+# FLINT has one precision for the whole process, and a cluster's worker may have several threads.
+_PRECISION = RLock()
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The bits that the checker loses to nearly dependent rows, and to small forms."""
+
+    to_rows: int = 0
+    to_forms: int = 0
+
+    def __or__(self, other: "Loss") -> "Loss":
+        return Loss(max(self.to_rows, other.to_rows), max(self.to_forms, other.to_forms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +91,11 @@ class Kkt:
         return forms
 
 
-class Law:
-    """The control law of a loop. `bits` is the precision that the checker needs for it so far."""
+class Law(Rebuilt):
+    """The control law of a loop. `bits` is the precision that the checker needs, given `loss`."""
 
-    def __init__(self, loop: ExactLoop, watch: Watch) -> None:
+    def __init__(self, loop: ExactLoop, watch: Watch = lambda: None) -> None:
+        self.arguments = (loop,)
         self.loop, self.variables, self.watch = loop, len(loop.gradient), watch
         sizes = np.array([max(map(abs, row)) or ONE for row in loop.slacks], dtype=object)
         self._scaled = (
@@ -90,7 +108,7 @@ class Law:
         self.precision += 4 * self._flatness
         with self.precise():
             self.balls = Kkt(*self._scaled, ball)
-        self._lost, self._smallest = 0, 1.0
+        self.loss = Loss()
         self._exact: Kkt | None = None
         self._solved: dict[ActiveSet, tuple[Any, Any]] = {}
         self._exact_regions: dict[ActiveSet, tuple[Exact, Exact]] = {}
@@ -98,30 +116,28 @@ class Law:
 
     @property
     def bits(self) -> int:
-        return BASE_BITS + 4 * self._flatness + self._lost + ceil(-log2(self._smallest))
+        return BASE_BITS + 4 * self._flatness + self.loss.to_rows + self.loss.to_forms
 
-    def precise(self) -> Any:
-        return ctx.workprec(self.precision)
+    @contextmanager
+    def precise(self) -> Iterator[None]:
+        with _PRECISION, ctx.workprec(self.precision):
+            yield
+
+    def solve(self, active: ActiveSet) -> tuple[Any, Any, Loss]:
+        """`Kkt.solve` in balls, for rows that are independent. Call it inside `precise`."""
+        try:
+            z, multipliers = self.balls.solve(active)
+        except ZeroDivisionError:
+            raise ProofError(f"the QP's rows {active} are too nearly dependent") from None
+        return z, multipliers, Loss(to_rows=2 * magnitude(self.balls.coupling))
 
     def solved(self, active: ActiveSet) -> tuple[Any, Any]:
-        """`Kkt.solve` in balls, for rows that are independent. Call it inside `precise`."""
+        """The same, kept for later and counted in `loss`."""
         if active not in self._solved:
-            try:
-                self._solved[active] = self.balls.solve(active)
-            except ZeroDivisionError:
-                raise ProofError(f"the QP's rows {active} are too nearly dependent") from None
-            self._lost = max(self._lost, 2 * magnitude(self.balls.coupling))
+            z, multipliers, loss = self.solve(active)
+            self._solved[active] = z, multipliers
+            self.loss |= loss
         return self._solved[active]
-
-    def unit_floats(self, forms: Exact) -> Array:
-        """Forms of balls, each over its largest entry. One that may be zero is made zero."""
-        found = forms.astype(float)
-        sizes = np.abs(found).max(axis=1)
-        for row in np.flatnonzero(sizes < _SUSPECT):
-            if all(0 in entry for entry in forms[row]):
-                found[row], sizes[row] = 0.0, 1.0
-        self._smallest = min(self._smallest, sizes.min(initial=1.0))
-        return found / sizes[:, None]
 
     def exact(self, active: ActiveSet) -> tuple[Exact, Exact]:
         """The optimum and the region's forms, on (y, 1)."""
@@ -176,6 +192,16 @@ class Law:
                 return Optimum(active, row, [])
             active = choices[pivots % len(choices) if greedy else 0]
         raise ProofError("the QP could not be solved at a point of the proof")
+
+
+def unit_forms(forms: Exact) -> tuple[Array, Loss]:
+    """Forms of balls as floats, each over its largest entry. One that may be zero is made zero."""
+    found = forms.astype(float)
+    sizes = np.abs(found).max(axis=1)
+    for row in np.flatnonzero(sizes < _SUSPECT):
+        if all(0 in entry for entry in forms[row]):
+            found[row], sizes[row] = 0.0, 1.0
+    return found / sizes[:, None], Loss(to_forms=ceil(-log2(sizes.min(initial=1.0))))
 
 
 def ball(matrix: Exact) -> arb_mat:

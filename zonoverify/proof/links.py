@@ -1,14 +1,19 @@
 """Proves on each piece of a cell the input limits, and the rows of the next cell."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from zonoverify.arrays import Array
 from zonoverify.proof.cover import Cover, Piece
-from zonoverify.proof.domain import Outline, Proofs
+from zonoverify.proof.domain import Domain, Outline, Proofs, gather
+from zonoverify.proof.exact_lp import minimize
 from zonoverify.proof.law import Law
 from zonoverify.proof.rational import Exact, eye, integers, product, unit_floats, with_one, zeros
+from zonoverify.proof.regions import Regions
 from zonoverify.proof.shapes import worst_case
+from zonoverify.workers import Mapper
 
 # Rows whose unit slopes differ by more than this are not compared exactly.
 _ALIKE = 1e-12
@@ -17,8 +22,8 @@ _ALIKE = 1e-12
 class Linker:
     """`implied_inputs` has the proofs of the input limits that are rows of the QP."""
 
-    def __init__(self, law: Law) -> None:
-        self.loop, size = law.loop, len(law.loop.step)
+    def __init__(self, law: Law, map: Mapper) -> None:
+        self.loop, self._map, size = law.loop, map, len(law.loop.step)
         self._unseen = self.loop.error.mapped(
             np.vstack([zeros(law.variables, size + 1), -eye(size + 1)[:size]])
         )
@@ -33,28 +38,31 @@ class Linker:
         """
         limits = self.loop.input_limits
         names = [row for row in range(len(limits)) if str(row) not in self.implied_inputs]
-        for piece in cover.pieces:
-            forms = piece.regions[piece.active].inputs[names]
-            piece.entry["inputs"] = piece.holds("an input limit", names, forms, 0.0, limits)
+        inputs = _Inputs(cover.domain, cover.regions, names)
+        self._prove(inputs, cover.pieces, "inputs")
+        ways = [{"implied": self._exit(cover, index, *way)} for index, way in enumerate(exits)]
         return {
             "cover": cover.entry,
-            "exits": [{"implied": self._exit(index, *way)} for index, way in enumerate(exits)],
+            "exits": ways,
             "pieces": [piece.entry for piece in cover.pieces],
             "misses": cover.misses,
         }
 
-    def _exit(self, number: int, pieces: list[Piece], target: Outline) -> Proofs:
+    def _exit(self, cover: Cover, number: int, pieces: list[Piece], target: Outline) -> Proofs:
         pushed = worst_case(target.forms(), self.loop.pushes)
         goals = product(pushed, with_one(self.loop.step))
         implied = self._implied(goals)
         names = [row for row in range(len(goals)) if str(row) not in implied]
-        forms = unit_floats(pushed)[names]
         for piece in pieces:
-            image = piece.regions[piece.active].image
-            terms = (np.abs(forms) @ np.abs(image)).max(axis=1)
-            proofs = piece.holds("a row of the next cell", names, forms @ image, terms, goals)
-            piece.entry |= {"exit": number, "image": proofs}
+            piece.entry["exit"] = number
+        image = _Image(cover.domain, cover.regions, names, pushed, unit_floats(pushed)[names])
+        self._prove(image, pieces, "image")
         return implied
+
+    def _prove(self, goals: "_Inputs | _Image", pieces: list[Piece], key: str) -> None:
+        found = self._map(goals.prove, pieces) if goals.names else ({} for _ in pieces)
+        for piece, proofs in zip(pieces, found, strict=True):
+            piece.entry[key] = proofs
 
     def _implied(self, goals: Exact) -> Proofs:
         """Proofs of the forms on (z, x, 1) that one row of the QP implies."""
@@ -65,6 +73,44 @@ class Linker:
                     proofs[str(index)] = {"rows": [row]}
                     break
         return proofs
+
+
+@dataclass(frozen=True, eq=False)
+class _Goals:
+    """Forms on (z, x, 1), of which those with these `names` must hold on pieces of a cell."""
+
+    domain: Domain
+    regions: Regions
+    names: list[int]
+
+    def exactly(self, what: str, piece: Piece, goal: Exact) -> dict[str, Any]:
+        domain, regions, own = self.domain, self.regions, len(self.domain.forms)
+        form = product(goal, regions.exact_signals(piece.active))[0]
+        sides = [regions.exact_form(piece.active, row) for row in piece.crossed]
+        used = domain.confirm(what, minimize(form, np.vstack([domain.forms, *sides])))
+        return {"rows": [i if i < own else own + piece.crossed[i - own] for i in used]}
+
+
+class _Inputs(_Goals):
+    def prove(self, piece: Piece) -> Proofs:
+        def exactly(name: int) -> dict[str, Any]:
+            return self.exactly("an input limit", piece, self.regions.law.loop.input_limits[[name]])
+
+        return gather(self.names, piece.polytope.prove(piece.inputs[self.names]), exactly)
+
+
+@dataclass(frozen=True, eq=False)
+class _Image(_Goals):
+    pushed: Exact  # the next cell's forms, at the worst push
+    forms: Array  # the named ones of those
+
+    def prove(self, piece: Piece) -> Proofs:
+        def exactly(name: int) -> dict[str, Any]:
+            goal = product(self.pushed[[name]], with_one(self.regions.law.loop.step))
+            return self.exactly("a row of the next cell", piece, goal)
+
+        terms = (np.abs(self.forms) @ np.abs(piece.image)).max(axis=1)
+        return gather(self.names, piece.polytope.prove(self.forms @ piece.image, terms), exactly)
 
 
 def _implies(fact: Exact, goal: Exact) -> bool:

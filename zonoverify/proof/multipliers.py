@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from zonoverify.arrays import Array, Indices
 from zonoverify.solvers.simplex import maximize
@@ -105,16 +106,20 @@ class Polytope:
         tries = np.rint(np.where(bases < 0, 0.0, np.maximum(multipliers, 0.0)) * scales)
         holds = self._margins(forms, bases, 1.0, tries, scales) > 0.0
         first = holds.argmax(axis=0)
-        weights = tries[first, np.arange(len(forms))].tolist()
-        names = self.names[bases].tolist() if len(self.names) else bases.tolist()
-        proofs: list[Rounded | None] = []
-        for scale, own, ys, is_proved in zip(
-            SCALES[first].tolist(), names, weights, holds.max(axis=0).tolist(), strict=True
-        ):
-            pairs = (
-                sorted((name, int(y)) for name, y in zip(own, ys, strict=True) if y)
-                if is_proved
-                else []
-            )
-            proofs.append([int(scale), *(v for pair in pairs for v in pair)] if is_proved else None)
-        return proofs
+        names = self.names[bases] if len(self.names) else bases
+        weights = tries[first, np.arange(len(forms))]
+        return _written(SCALES[first], names, weights, holds.max(axis=0))
+
+
+def _written(
+    scales: Array, names: Indices, weights: Array, holds: NDArray[np.bool_]
+) -> list[Rounded | None]:
+    """Each proof that holds as [scale, name, weight, ...], by name and without the zeros."""
+    weights = np.where(holds[:, None], weights, 0.0)
+    order = np.arange(len(names))[:, None], np.where(weights, names, np.inf).argsort(axis=1)
+    table = np.empty((len(names), 1 + 2 * names.shape[1]))
+    table[:, 0], table[:, 1::2], table[:, 2::2] = scales, names[order], weights[order]
+    is_short = table.max() < 2.0**63
+    rows = table.astype(np.int64).tolist() if is_short else [list(map(int, row)) for row in table]
+    lengths = np.where(holds, 1 + 2 * np.count_nonzero(weights, axis=1), 0).tolist()
+    return [row[:length] or None for row, length in zip(rows, lengths, strict=True)]

@@ -1,6 +1,7 @@
 """Turns polytopes in floating point into outlines with short integer rows."""
 
 from dataclasses import dataclass
+from functools import partial
 from math import ceil, floor
 
 import numpy as np
@@ -9,9 +10,11 @@ from zonoverify.arrays import Array
 from zonoverify.proof.cover import Piece
 from zonoverify.proof.domain import GRID, Outline
 from zonoverify.proof.errors import ProofError
+from zonoverify.proof.multipliers import Polytope
 from zonoverify.proof.rational import affine, exact, floats, unit_floats
 from zonoverify.proof.shapes import Shape, worst_case
 from zonoverify.solvers.simplex import maximize, unit_box
+from zonoverify.workers import Mapper
 
 # Each rounded row is moved out by this much, in scaled states, so that its proof has a margin.
 PAD = 5e-11
@@ -21,6 +24,8 @@ BOX_PAD = 0.02
 SAME_ROW = 1e-9
 # No cell reaches this far, in scaled states.
 FAR = 1e7
+# The pieces that are bounded in a row, each only where it may pass those before it.
+GROUP = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,35 +46,41 @@ class Sketch:
         return Sketch(-forms[:, :-1], forms[:, -1])
 
 
-def reach_of(pieces: list[Piece], pushes: list[Shape], slopes: Array, enough: Array) -> Array:
+def reach_of(
+    pieces: list[Piece], pushes: list[Shape], slopes: Array, enough: Array, map: Mapper
+) -> Array:
     """For each slope s, an offset c of at least `enough` with s x + c > 0 on the pieces' images."""
     pushed = floats(worst_case(affine(exact(slopes)), pushes))
-    offsets = enough
-    for piece in pieces:
-        piece.regions.law.watch()
-        image = piece.regions[piece.active].image
-        doubt = piece.polytope.round_off * (np.abs(pushed) @ np.abs(image)).max(axis=1)
-        offsets = np.maximum(offsets, doubt - piece.polytope.least(pushed @ image, doubt - offsets))
+    shapes = [(piece.polytope, piece.image) for piece in pieces]
+    groups = [shapes[start : start + GROUP] for start in range(0, len(shapes), GROUP)]
+    offsets: Array = np.max([enough, *map(partial(_reach, pushed, enough), groups)], axis=0)
     if not np.isfinite(offsets).all():
         raise ProofError("the image of a piece could not be bounded")
     return offsets
 
 
+def _reach(pushed: Array, offsets: Array, group: list[tuple[Polytope, Array]]) -> Array:
+    for polytope, image in group:
+        doubt = polytope.round_off * (np.abs(pushed) @ np.abs(image)).max(axis=1)
+        offsets = np.maximum(offsets, doubt - polytope.least(pushed @ image, doubt - offsets))
+    return offsets
+
+
 def wrap(
-    sketch: Sketch, pins: list[list[int]], pieces: list[Piece], pushes: list[Shape]
+    sketch: Sketch, pins: list[list[int]], pieces: list[Piece], pushes: list[Shape], map: Mapper
 ) -> Outline:
     """An outline like the sketch that holds the pieces' images, if the exact `pins` do."""
     size, forms = sketch.normals.shape[1], sketch.forms()
     if pins:
-        fixed = floats(np.array([row / max(map(abs, row[:-1])) for row in exact(pins)]))
+        fixed = floats(np.array([row / np.abs(row[:-1]).max() for row in exact(pins)]))
         forms = forms[np.abs(forms[:, None] - fixed).max(axis=2).min(axis=1) > SAME_ROW]
     axes = np.vstack([np.eye(size), -np.eye(size)])
     slopes = np.rint(np.vstack([axes, forms[:, :-1]]) * GRID)
     enough = np.append(np.full(2 * size, -np.inf), forms[:, -1])
-    offsets = reach_of(pieces, pushes, slopes / GRID, enough)
+    offsets = reach_of(pieces, pushes, slopes / GRID, enough, map)
     offsets += PAD * np.maximum(1.0, np.abs(offsets))
     rows = [
-        [*map(int, slope), ceil(offset * GRID)]
+        [*(int(entry) for entry in slope), ceil(offset * GRID)]
         for slope, offset in zip(slopes[2 * size :], offsets[2 * size :], strict=True)
     ]
     return _boxed(-offsets[:size], offsets[size : 2 * size], pins + rows)

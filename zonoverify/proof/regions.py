@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from zonoverify.arrays import Array
-from zonoverify.proof.law import ActiveSet, Law, ball
+from zonoverify.processes import Rebuilt
+from zonoverify.proof.law import ActiveSet, Law, Loss, ball, unit_forms
 from zonoverify.proof.rational import Exact, from_flint, product
 
 
@@ -16,13 +17,14 @@ class Region:
     forms: Array  # for each row of the QP, its multiplier or its slack
     inputs: Array  # the input limits
     image: Array  # (next state, 1), before any push
+    loss: Loss
 
 
-class Regions:
+class Regions(Rebuilt):
     """Those of the cells whose state is `state` (f, 1), which the controller takes for `seen`."""
 
     def __init__(self, law: Law, state: Exact, seen: Exact) -> None:
-        self.law, self.state, self.seen = law, state, seen
+        self.arguments = self.law, self.state, self.seen = law, state, seen
         count, loop = law.variables, law.loop
         with law.precise():
             self._seen = ball(seen)
@@ -33,14 +35,21 @@ class Regions:
         self._found: dict[ActiveSet, Region] = {}
 
     def __getitem__(self, active: ActiveSet) -> Region:
+        """A region that the proof uses, so that the law's precision must allow for it."""
+        region = self.look_at(active)
+        self.law.loss |= region.loss
+        return region
+
+    def look_at(self, active: ActiveSet) -> Region:
         if active not in self._found:
             law = self.law
             with law.precise():
-                z, multipliers = law.solved(active)
+                z, multipliers, loss = law.solve(active)
                 forms = law.balls.forms(active, z, multipliers, self._seen)
                 inputs, step = (from_flint(a * z * self._seen + b) for a, b in self._outputs)
             image = np.vstack([step.astype(float), np.eye(step.shape[1])[-1]])
-            self._found[active] = Region(law.unit_floats(forms), law.unit_floats(inputs), image)
+            (forms, on_forms), (inputs, on_inputs) = unit_forms(forms), unit_forms(inputs)
+            self._found[active] = Region(forms, inputs, image, loss | on_forms | on_inputs)
         return self._found[active]
 
     def exact_form(self, active: ActiveSet, row: int) -> Exact:

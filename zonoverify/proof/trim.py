@@ -1,6 +1,7 @@
 """Drops the rows of a cell that none of its proofs uses, and with them their own proofs."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 Entry = dict[str, Any]
@@ -13,19 +14,22 @@ def trim(cell: Entry, parent: Entry, way: int) -> None:
     """
     rows = cell["polytope"]["rows"]
     first_fact, first_goal = len(cell["pieces"][0]["box"]), 2 * len(cell["polytope"]["lower"])
-    used = {fact for proof in _proofs(cell) for fact in _facts(proof)}
+    proofs = list(_proofs(cell))
+    used = set(chain.from_iterable(map(_facts, proofs)))
     kept = [row for row in range(len(rows)) if first_fact + row in used]
-    facts = {first_fact + old: first_fact + new for new, old in enumerate(kept)}
-    lost = len(rows) - len(kept)
-    for proof in _proofs(cell):
-        names = [facts.get(i, i if i < first_fact else i - lost) for i in _facts(proof)]
+    if not (lost := len(rows) - len(kept)):
+        return
+    facts = {i: i if i < first_fact else i - lost for i in used}
+    facts |= {first_fact + old: first_fact + new for new, old in enumerate(kept)}
+    for proof in proofs:
         if isinstance(proof, dict):
-            proof["rows"] = names
+            proof["rows"] = [facts[i] for i in proof["rows"]]
         else:
-            proof[1::2] = names
+            proof[1::2] = map(facts.__getitem__, proof[1::2])
     cell["polytope"] = cell["polytope"] | {"rows": [rows[row] for row in kept]}
 
-    goals = [*range(first_goal), *(first_goal + row for row in kept)]
+    order = [*range(first_goal), *(first_goal + row for row in kept)]
+    goals = {str(old): str(new) for new, old in enumerate(order)}
     parent["exits"][way]["implied"] = _renumbered(parent["exits"][way]["implied"], goals)
     for piece in parent["pieces"]:
         if piece["exit"] == way:
@@ -47,5 +51,5 @@ def _facts(proof: Any) -> list[int]:
     return proof["rows"] if isinstance(proof, dict) else proof[1::2]
 
 
-def _renumbered(proofs: Entry, kept: list[int]) -> Entry:
-    return {str(new): proofs[str(old)] for new, old in enumerate(kept) if str(old) in proofs}
+def _renumbered(proofs: Entry, names: dict[str, str]) -> Entry:
+    return {names[old]: proof for old, proof in proofs.items() if old in names}

@@ -18,6 +18,7 @@ from zonoverify.proof.regions import Regions
 from zonoverify.proof.tail import tail_sets
 from zonoverify.proof.trim import trim
 from zonoverify.reach.outcome import Cell
+from zonoverify.workers import Mapper
 
 # A cell that misses a limit by less than this, in scaled states, may owe that to rounding, and
 # gets the limit as an exact row. The step before must then prove it.
@@ -48,9 +49,9 @@ class TubeProver:
     If that leads nowhere, the proof is made again with a later step for them.
     """
 
-    def __init__(self, law: Law, tube: tuple[tuple[Cell, ...], ...]) -> None:
-        self.law, self.loop, self.tube = law, law.loop, tube
-        self.linker, self.ambitious, self._has_gambled = Linker(law), True, False
+    def __init__(self, law: Law, tube: tuple[tuple[Cell, ...], ...], map: Mapper) -> None:
+        self.law, self.loop, self.tube, self._map = law, law.loop, tube, map
+        self.linker, self.ambitious, self._has_gambled = Linker(law, map), True, False
         self._regions: dict[bool, Regions] = {}
         size = len(self.loop.step)
         axes = np.vstack([np.eye(size), -np.eye(size)])
@@ -112,7 +113,7 @@ class TubeProver:
         if self.loop.goal is not None and (proofs := self._try(node, domain, self._in_goal)):
             entry["goal"] = proofs[0]
         settled = not node.planned and self._try(node, domain, self._constant_gain)
-        cover = settled[0] if settled else pivot_cover(domain, regions)
+        cover = settled[0] if settled else pivot_cover(domain, regions, self._map)
         ways = self._share_out(node, cover.pieces) if node.planned else [self._end(node, cover)]
         exits = [(pieces, self._outline(child, pieces)) for child, pieces in ways]
         node.entry = entry | self.linker.link(cover, exits)
@@ -133,7 +134,7 @@ class TubeProver:
         node.exits = [target]
 
     def _open(self, node: Node) -> tuple[Domain, dict[str, Any]]:
-        domain = Domain(self.loop, node.outline)
+        domain = Domain(self.law, node.outline)
         entry = {} if node.outline is None else {"polytope": vars(node.outline)}
         return domain, entry | {"limits": domain.keeps("a state limit", self.loop.state_limits)}
 
@@ -161,7 +162,7 @@ class TubeProver:
 
     def _excess(self, pieces: list[Piece], sketch: Sketch) -> float:
         forms = sketch.forms()
-        offsets = reach_of(pieces, self.loop.pushes, forms[:, :-1], forms[:, -1] - TIGHT)
+        offsets = reach_of(pieces, self.loop.pushes, forms[:, :-1], forms[:, -1] - TIGHT, self._map)
         return float((offsets - forms[:, -1]).max(initial=-np.inf))
 
     def _share_out(self, node: Node, pieces: list[Piece]) -> list[tuple[Node, list[Piece]]]:
@@ -192,7 +193,7 @@ class TubeProver:
     def _outline(self, node: Node, pieces: list[Piece]) -> Outline:
         if node.sketch is not None:
             pins = self._ridden(node.sketch) + node.pins
-            node.outline = wrap(node.sketch, pins, pieces, self.loop.pushes)
+            node.outline = wrap(node.sketch, pins, pieces, self.loop.pushes, self._map)
         assert node.outline is not None
         return node.outline
 

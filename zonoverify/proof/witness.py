@@ -8,7 +8,7 @@ import numpy as np
 
 from zonoverify.arrays import Array
 from zonoverify.proof.errors import ProofError
-from zonoverify.proof.law import ActiveSet, Law, Optimum, ball, magnitude
+from zonoverify.proof.law import ActiveSet, Law, Optimum, ball, magnitude, unit_forms
 from zonoverify.proof.rational import (
     ONE,
     Exact,
@@ -185,7 +185,7 @@ class _Run:
         if not negative:
             return None
         row = min(negative, key=lambda row: float(values[row]))
-        self.law.unit_floats(values[[row], None])
+        self.law.loss |= unit_forms(values[[row], None])[1]
         return row
 
 

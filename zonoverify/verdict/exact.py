@@ -1,19 +1,17 @@
 """Writes the certificate of a floating-point verdict and has the checker decide it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from zonoverify.checker import Proved, Refusal, check
 from zonoverify.mpc.problem import Problem
-from zonoverify.proof import ProofError, prove
+from zonoverify.proof import ProofError, prepare, prove
 from zonoverify.reach.analysis import analyse
 from zonoverify.reach.budget import Budget, LimitReached
 from zonoverify.reach.outcome import Analysis
-
-# A smaller certificate, in bytes, is checked before other processes could have started.
-WORTH_SHARING = 400_000
+from zonoverify.workers import BYTES_A_PROCESS, PIECES_A_PROCESS, Mapper
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +29,10 @@ def check_exactly(problem: Problem, analysis: Analysis, engine: str, budget: Bud
     if analysis.verdict == "inconclusive":
         return Checked(analysis)
     try:
-        data = prove(problem, analysis, partial(_while_writing, budget)).data
-        proved = check(data, problem=problem.to_dict(), map=_watched(budget, len(data)))
+        sharing = budget.workers.python(_pieces(analysis) // PIECES_A_PROCESS, prepare)
+        data = prove(problem, analysis, partial(_while_writing, budget), sharing).data
+        sharing = budget.workers.python(len(data) // BYTES_A_PROCESS, None)
+        proved = check(data, problem=problem.to_dict(), map=partial(_watched, budget, sharing))
     except (ProofError, Refusal, LimitReached) as failure:
         return Checked(_unproved(analysis, failure))
     claim = {name: getattr(proved, name) for name in ("reason", "k_star", "k_lower", "k_goal")}
@@ -49,21 +49,25 @@ def _planned_by_auto(exact: Analysis, budget: Budget) -> Analysis:
     return outer
 
 
+def _pieces(analysis: Analysis) -> int:
+    """About how many the certificate will have."""
+    if analysis.verdict != "certified":
+        return 0
+    return sum(len(cell.successors) for one in analysis.outcomes for at in one.tube for cell in at)
+
+
 def _while_writing(budget: Budget) -> None:
     budget.report("writing the certificate")
     budget.check()
 
 
-def _watched(budget: Budget, size: int) -> Callable[..., Iterator[Any]]:
-    mapper = budget.workers.python if size > WORTH_SHARING else map
-
-    def mapped(function: Callable[[Any], Any], links: Iterable[Any]) -> Iterator[Any]:
-        for done, result in enumerate(mapper(function, links), start=1):
-            budget.report(f"checked {done} links of the certificate")
-            budget.check()
-            yield result
-
-    return mapped
+def _watched(
+    budget: Budget, mapper: Mapper, function: Callable[[Any], Any], parts: list[Any]
+) -> Iterator[Any]:
+    for done, result in enumerate(mapper(function, parts), start=1):
+        budget.report(f"checking the certificate: {done} of {len(parts)} parts")
+        budget.check()
+        yield result
 
 
 def _unproved(analysis: Analysis, failure: Exception) -> Analysis:

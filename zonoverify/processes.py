@@ -1,0 +1,162 @@
+"""Other processes, local or on a cluster, that share work which holds the interpreter lock."""
+
+import gc
+import pickle
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
+from contextlib import suppress
+from functools import cached_property, lru_cache
+from time import monotonic
+from typing import Any
+
+# Seconds of work below which a batch costs more to hand over than to do, and in one at most.
+SHORTEST_BATCH, LONGEST_BATCH = 0.004, 0.25
+# Seconds for which the caller works ahead of a result that is late, since its own caller looks at
+# the limits only between results.
+PATIENCE = 1.0
+
+Function = Callable[[Any], Any]
+
+
+class Helpers:
+    """`count` processes that work beside the caller.
+
+    The caller never waits. It does whatever a helper has not done in time, or has failed at, so
+    helpers may be slow to start or be lost, and each exception is raised here, in its turn.
+    """
+
+    def __init__(self, executor: Executor, count: int) -> None:
+        self._executor, self.count = executor, count
+        self._busy: list[Future[Any]] = []
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        try:
+            self._busy.append(future := self._executor.submit(function, *arguments))
+        except Exception as error:  # the pool is broken, or the scheduler is gone
+            self.count, future = 0, Future()
+            future.set_exception(error)
+        return future
+
+    def have_room(self) -> bool:
+        """Each has a second batch at hand, since the caller is often busy when the first ends."""
+        self._busy = [future for future in self._busy if not future.done()]
+        return len(self._busy) < 2 * self.count
+
+    def map(self, function: Function, items: Iterable[Any]) -> Iterator[Any]:
+        """An item may be done twice, so the function must change nothing but its own caches."""
+        job = _Job(self, function, list(items))
+        return (job.result(index) for index in range(len(job.items)))
+
+
+class _Job:
+    """One `map`. The items from `untaken` on have been given to no one."""
+
+    def __init__(self, helpers: Helpers, function: Function, items: list[Any]) -> None:
+        self.helpers, self.function, self.items = helpers, function, items
+        self.untaken, self.own_count, self.own_seconds = 0, 0, 0.0
+        self.sent: dict[Future[Any], range] = {}
+        self.done: dict[int, tuple[Any, Exception | None]] = {}
+
+    def result(self, wanted: int) -> Any:
+        late = monotonic() + PATIENCE
+        self._collect(wanted)
+        while wanted not in self.done:
+            index = self._meanwhile(wanted) if monotonic() < late else wanted
+            self.untaken = max(self.untaken, index + 1)
+            self._hand_out()
+            self._do(index)
+            self._collect(wanted)
+        result, error = self.done.pop(wanted)
+        if error is not None:
+            raise error
+        return result
+
+    def _meanwhile(self, wanted: int) -> int:
+        """The best item for the caller: that which the helpers would come to last, or never."""
+        if not any(wanted in batch for batch in self.sent.values()):
+            return wanted
+        if self.untaken < len(self.items):
+            return self.untaken
+        return max(i for batch in self.sent.values() for i in batch if i not in self.done)
+
+    def _do(self, index: int) -> None:
+        started = monotonic()
+        try:
+            self.done[index] = self.function(self.items[index]), None
+        except Exception as error:
+            self.done[index], self.untaken = (None, error), len(self.items)
+        self.own_count += 1
+        self.own_seconds += monotonic() - started
+
+    def _hand_out(self) -> None:
+        """Batches get shorter toward the end, so that all finish together."""
+        while self.own_seconds and self.helpers.have_room():
+            left, each = len(self.items) - self.untaken, self.own_seconds / self.own_count
+            share = min(left // (2 * self.helpers.count + 2), int(LONGEST_BATCH / each))
+            size = max(share, int(SHORTEST_BATCH / each) + 1)
+            if size > left:
+                return
+            batch = range(self.untaken, self.untaken + size)
+            items = pickle.dumps(self.items[batch.start : batch.stop])
+            self.sent[self.helpers.submit(_run_batch, self._pickled, items)] = batch
+            self.untaken = batch.stop
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps(self.function)
+
+    def _collect(self, wanted: int) -> None:
+        for future in [future for future in self.sent if future.done()]:
+            batch = self.sent.pop(future)
+            if not future.cancelled() and future.exception() is None:
+                for index, result in zip(batch, pickle.loads(future.result()), strict=False):
+                    if index >= wanted:
+                        self.done.setdefault(index, (result, None))
+
+
+def set_up(prepare: bytes) -> None:
+    """Make a fresh local process ready. `prepare` is a pickled function, or None."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller to act on
+    gc.disable()  # imports leave no garbage, and looking for it would add a fifth to their time
+    if function := pickle.loads(prepare):
+        function()
+    gc.freeze()
+    gc.enable()
+
+
+def _run_batch(function: bytes, items: bytes) -> bytes:
+    """The results up to the first item that fails."""
+    results, run, own = [], _loaded(function), pickle.loads(items)
+    with suppress(Exception):
+        for item in own:
+            results.append(run(item))
+    return pickle.dumps(results)
+
+
+@lru_cache(maxsize=1)
+def _loaded(function: bytes) -> Any:
+    """A function keeps its caches from one batch to the next."""
+    return pickle.loads(function)
+
+
+class Rebuilt:
+    """An object that travels as the `arguments` of its class. A helper builds it once and keeps it.
+
+    It suits what pickles badly, or has caches that should outlast one `map`.
+    """
+
+    arguments: tuple[Any, ...]
+
+    @cached_property
+    def _recipe(self) -> bytes:
+        return pickle.dumps((type(self), self.arguments))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _built, (self._recipe,)
+
+
+@lru_cache(maxsize=4)
+def _built(recipe: bytes) -> Any:
+    kind, arguments = pickle.loads(recipe)
+    return kind(*arguments)
