@@ -23,7 +23,9 @@ class Goals:
         unseen = loop.error.mapped(stack(zeros(count, size + 1), -identity(size + 1)[:size]))
         self.forms, self.through, self.bits = forms, through, bits
         self.open = [index for index in range(len(forms)) if str(index) not in implied]
-        self.enclosed = forms[self.open].balanced().rounded(bits), through.rounded(bits)
+        own = forms[self.open].balanced()
+        is_short = own.largest().bit_length() <= bits  # then rounding would only lengthen it
+        self.enclosed = own if is_short else own.rounded(bits), through.rounded(bits)
         for index in sorted(set(range(len(forms))) - set(self.open)):
             with within(f"implied row {index}"):
                 as_seen = worst_case(forms[[index]] @ through, [unseen])
