@@ -1,6 +1,5 @@
 """Writes the certificate of a verdict."""
 
-import gzip
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from zonoverify.proof import witness
 from zonoverify.proof.errors import ProofError, Watch, watch_for
 from zonoverify.proof.law import Law
 from zonoverify.proof.loop import ExactLoop
+from zonoverify.proof.packing import pack
 from zonoverify.proof.reduction import Reduction
 from zonoverify.proof.tail import LinearLoop
 from zonoverify.proof.tube import TubeProver, first_steps
@@ -60,11 +60,12 @@ def prove(
     if analysis.verdict == "inconclusive":
         raise ProofError("an inconclusive verdict has no certificate")
     watch = watch_for(deadline)
+    watched = partial(_watched, watch, map)
     reduction = Reduction(problem, reduce_problem(problem)[1], watch)
     if analysis.verdict == "refuted":
         parts = _refutation(reduction.loop, analysis, watch)
     else:
-        parts = _certification(reduction.loop, analysis, watch, partial(_watched, watch, map))
+        parts = _certification(reduction.loop, analysis, watch, watched)
     document = {
         "kind": KIND,
         "format": FORMAT,
@@ -76,7 +77,7 @@ def prove(
         text = json.dumps(document, separators=(",", ":"), allow_nan=False)
     except ValueError:
         raise ProofError("the proof needs a number that is too long for a certificate") from None
-    return Certificate(gzip.compress(text.encode(), compresslevel=6, mtime=0), **parts["claim"])
+    return Certificate(pack(text.encode(), watched), **parts["claim"])
 
 
 def _watched(

@@ -103,6 +103,7 @@ class TubeProver:
             for way, child in zip(node.entry["exits"], node.exits, strict=True):
                 way["cell"] = order[child]
         for node in reversed(queue):
+            self.law.watch()
             if node.parent is not None:
                 trim(node.entry, node.parent.entry, node.parent.exits.index(node))
         return [node.entry for node in queue]
