@@ -1,13 +1,14 @@
 """Threads share a map, and give what the plain `map` would."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from zonoverify.threads import map_alongside, serial_blas
+from zonoverify.threads import map_alongside, serial_blas, side_by_side
 
 
 @pytest.fixture
@@ -77,3 +78,55 @@ def test_the_last_run_to_end_gives_blas_its_threads_back():
         assert 1 in blas_threads()
         second.__exit__(None, None, None)
         assert blas_threads() == before
+
+
+@pytest.fixture
+def no_head_start(monkeypatch):
+    monkeypatch.setattr("zonoverify.threads.HEAD_START", 0)
+
+
+def until_needless(begun):
+    def job(is_needless):
+        begun.set()
+        deadline = time.monotonic() + 60
+        while not is_needless():
+            assert time.monotonic() < deadline
+            time.sleep(0.001)
+        return True
+
+    return job
+
+
+def test_a_job_that_settles_the_matter_stops_a_later_one(no_head_start):
+    begun = threading.Event()
+    assert side_by_side([lambda _: begun.wait(60), until_needless(begun)], 2) == 1
+
+
+def test_a_later_job_does_not_stop_an_earlier_one(no_head_start):
+    settled, stopped = threading.Event(), []
+
+    def first(is_needless):
+        assert settled.wait(60)
+        stopped.append(is_needless())
+
+    def second(_):
+        settled.set()
+        return True
+
+    assert side_by_side([first, second, lambda is_needless: False], 2) == 2
+    assert stopped == [False]
+
+
+def test_ctrl_c_stops_every_job(no_head_start):
+    begun = threading.Event()
+
+    def interrupted(_):
+        assert begun.wait(60)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        side_by_side([interrupted, until_needless(begun)], 2)
+
+
+def test_one_lane_starts_no_job_past_the_one_that_settles():
+    assert side_by_side([lambda _: False, lambda _: True, pytest.fail], 1) == 2

@@ -1,13 +1,19 @@
 """Threads that share work which frees the interpreter lock."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from queue import SimpleQueue
-from threading import Lock
+from threading import Event, Lock
 from typing import Any
+
+# Seconds before a second job starts beside the first. Shorter jobs are mostly Python, and would
+# only contend for the interpreter lock.
+HEAD_START = 0.25
+
+Job = Callable[[Callable[[], bool]], bool]
 
 
 def map_alongside(
@@ -52,6 +58,32 @@ def map_alongside(
             yield result
     finally:
         waiting.clear()
+
+
+def side_by_side(jobs: Sequence[Job], lanes: int) -> int:
+    """Do the jobs up to the first that returns true, `lanes` at a time, and say how many that is.
+
+    A later one may have begun. Each is given a test of whether it has become needless.
+    """
+    ends, helpers, finished = [len(jobs)], min(lanes, len(jobs)) - 1, Event()
+
+    def do(index: int) -> None:
+        if index < min(ends) and jobs[index](lambda: index >= min(ends)):
+            ends.append(index + 1)
+
+    with ThreadPoolExecutor(max(helpers, 1)) as threads:
+        try:
+            for _ in range(helpers):
+                threads.submit(finished.wait, HEAD_START)
+            for done, _ in enumerate(map_alongside(threads, helpers, do, range(len(jobs))), 1):
+                if done == min(ends):
+                    break
+        except BaseException:
+            ends.append(0)
+            raise
+        finally:
+            finished.set()
+    return min(ends)
 
 
 class _SerialBlas:

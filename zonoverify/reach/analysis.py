@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from zonoverify.reach.dynamics import Dynamics
 from zonoverify.reach.goal import with_goal
 from zonoverify.reach.outcome import Analysis, BlockOutcome
 from zonoverify.reach.replay import Replay, on_whole_loop, replay
+from zonoverify.threads import side_by_side
 
 # A spectral radius this near 1 counts as unstable, which errs toward "inconclusive".
 STABILITY_MARGIN = 1e-9
 # Once time is up, the blocks not yet looked at share this many seconds to show a failure.
 GRACE = 1.0
+NOT_NEEDED = BlockOutcome("inconclusive", advice="Another block settled the verdict.")
 
 
 def _decide_by_milp(dynamics: Dynamics, invariant: InvariantSet, budget: Budget) -> BlockOutcome:
@@ -45,10 +48,12 @@ def analyse(
     """The floating-point verdict on a model."""
     budget = budget or Budget()
     runs = [_BlockRun(model, block, engine, budget) for block in model.blocks]
-    for run in sorted(runs, key=lambda run: len(run.block.states)):
-        run.decide(checkpoint)
-        if run.outcome.verdict == "refuted":
-            return _combined(model, runs)
+    order = sorted(runs, key=lambda run: len(run.block.states))
+    needed = side_by_side([partial(run.refutes, checkpoint) for run in order], budget.workers.count)
+    if order[needed - 1].outcome.verdict == "refuted":
+        for run in order[needed:]:  # how far these got depends on the workers
+            run.outcome = NOT_NEEDED
+        return _combined(model, runs)
     if all(run.outcome.verdict == "certified" for run in runs):
         for run in sorted(runs, key=lambda run: -len(run.outcome.tube)):
             run.sharpen(
@@ -70,12 +75,18 @@ class _BlockRun:
         names = ", ".join(model.state_names[state] for state in block.states)
         prefix = f"[{names}] " if len(model.blocks) > 1 else ""
         self.budget = replace(budget, report=lambda message: budget.report(prefix + message))
-        self.outcome = BlockOutcome("inconclusive", advice="Another block settled the verdict.")
+        self.outcome = NOT_NEEDED
         self.dynamics: Dynamics | None = None
         self.auto: AutoEngine | None = None
         self.replayed: Replay | None = None
 
-    def decide(self, checkpoint: Checkpoint | None) -> None:
+    def refutes(self, checkpoint: Checkpoint | None, is_needless: Callable[[], bool]) -> bool:
+        interrupted = self.budget.interrupted
+        self.budget = replace(self.budget, interrupted=lambda: is_needless() or interrupted())
+        self._decide(checkpoint)
+        return self.outcome.verdict == "refuted"
+
+    def _decide(self, checkpoint: Checkpoint | None) -> None:
         try:
             self.dynamics = dynamics = Dynamics(self.block.loop)
             stable = dynamics.spectral_radius < 1 - STABILITY_MARGIN

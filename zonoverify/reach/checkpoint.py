@@ -10,6 +10,7 @@ import json
 import time
 import zipfile
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class Checkpoint:
         self._header = {"format": FORMAT, "engine": _engine_digest(), "problem": _digest(problem)}
         self._blocks: dict[str, Flat] = self._read() if path.exists() else {}
         self._written = time.monotonic()
+        self._keeping = Lock()  # blocks run side by side
 
     def restore(self, block: int, shared: list[Any], classes: tuple[type, ...]) -> Any:
         """The state that was kept for a block, or None. `shared` are objects that it refers to."""
@@ -49,9 +51,10 @@ class Checkpoint:
     def keep(self, block: int, state: Any, shared: list[Any]) -> None:
         """Note a state. Its arrays are not copied, so they must never be changed in place."""
         flattener = _Flattener(block, shared)
-        self._blocks[str(block)] = flattener.describe(state), flattener.arrays
-        if time.monotonic() - self._written > PERIOD:
-            self.write()
+        with self._keeping:
+            self._blocks[str(block)] = flattener.describe(state), flattener.arrays
+            if time.monotonic() - self._written > PERIOD:
+                self.write()
 
     def write(self) -> None:
         blocks = {block: flat[0] for block, flat in self._blocks.items()}

@@ -56,7 +56,8 @@ def certify(
         scheduler: the address of a Dask scheduler, whose workers then share it instead.
         checkpoint: a file that keeps the state of `auto`. If it exists, the run goes on from it.
         progress: called often with a line on how far the work has got.
-        should_stop: polled often; once it is true the run ends as if time were up.
+        should_stop: polled often; once it is true the run ends as if time were up. Where blocks
+            run side by side, both are called from several threads.
 
     Raises:
         InputError: if the problem is ill-posed, or an option is out of range.
