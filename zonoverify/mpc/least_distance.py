@@ -71,6 +71,24 @@ class LeastDistanceQP:
         Raises:
             Undecided: if the solver stalls.
         """
+        active, status, (_, shares) = self._solve(x)
+        if status == SOLVED:
+            return np.sort(active), None
+        edge = shares @ self.bounds[active] - self.bounds[status]
+        return None, edge / (np.linalg.norm(edge[:-1]) or 1.0)
+
+    def multipliers_at(self, x: Array) -> Array | None:
+        """One for each row, with y = -G' multipliers, or None if x is infeasible.
+
+        Raises:
+            Undecided: if the solver stalls.
+        """
+        active, status, (own, _) = self._solve(x)
+        multipliers = np.zeros(len(self.G))
+        multipliers[active] = own
+        return multipliers if status == SOLVED else None
+
+    def _solve(self, x: Array) -> tuple[Indices, int, Array]:
         width, variables = self.most_active + 1, self.G.shape[1]
         active, scratch = np.zeros(width, np.int64), np.zeros((2, width))
         Q, R, y = np.zeros((width, variables)), np.zeros((width, width)), np.zeros(variables)
@@ -78,10 +96,7 @@ class LeastDistanceQP:
         size, status = solve_least_distance(self.G, b, active, Q, R, y, scratch)
         if status == STALLED:
             raise Undecided("the QP solver stalled")
-        if status == SOLVED:
-            return np.sort(active[:size]), None
-        edge = scratch[1, :size] @ self.bounds[active[:size]] - self.bounds[status]
-        return None, edge / (np.linalg.norm(edge[:-1]) or 1.0)
+        return active[:size], status, scratch[:, :size]
 
 
 def _distinct_rows(rows: Array, offsets: Array) -> Indices:

@@ -18,13 +18,11 @@ from zonoverify.arrays import Array, Indices
 from zonoverify.errors import Undecided
 from zonoverify.mpc.least_distance import LeastDistanceQP
 from zonoverify.sets.factored import FactorSet
+from zonoverify.solvers.cost import region_seconds
 from zonoverify.solvers.regions import cut_by_regions, domain_gradients, union_support
-from zonoverify.solvers.simplex import dense, maximize
+from zonoverify.solvers.simplex import dense, maximize, unit_box
 from zonoverify.workers import ALONE, Workers
 
-# About the seconds that one region takes: for each row of its piece and cubed factor, and for each
-# entry of the QP's rows and state.
-PIECE_SECONDS, REGION_SECONDS = 2e-9, 5e-10
 # The search for a feasible point gives up after this many cuts.
 MOST_CUTS = 500
 
@@ -125,8 +123,7 @@ def critical_pieces(
     wave = start if seeds is None else np.vstack([start, seeds])
     seen: set[bytes] = set()
     found, count = [list(cutter(start[:0])[:-1])], 0
-    seconds = (len(domain.rows) + len(qp.G) // 4 + 1) * domain.factors**3 * PIECE_SECONDS
-    seconds += qp.G.size * qp.bounds.shape[1] * REGION_SECONDS
+    seconds = piece_seconds(qp, domain)
     while len(wave := _unseen(wave, seen)):
         neighbours = []
         for *batch, adjacent in workers.in_batches(cutter, wave, len(wave) * seconds):
@@ -153,6 +150,33 @@ def critical_pieces(
         boxes=boxes,
         points=points,
         edges=np.vstack([*edges, touched]),
+    )
+
+
+def piece_seconds(qp: LeastDistanceQP, domain: FactorSet) -> float:
+    return region_seconds(qp.G.shape, domain.dimension, len(domain.rows), domain.factors)
+
+
+def single_piece(qp: LeastDistanceQP, domain: FactorSet, rows: Array, offsets: Array) -> Pieces:
+    """One piece that stands for all regions. It has further factors, and no law of the state.
+
+    Its `rows` have unit length, and start with the domain's own.
+    """
+    size = rows.shape[1]
+    leanings = np.random.default_rng(0).normal(size=(2 * domain.factors + 1, size))
+    leanings[:, domain.factors :] = 0.0
+    return Pieces(
+        qp=qp,
+        domain=domain,
+        active=np.full((1, qp.most_active), -1),
+        laws=np.full((1, len(qp.moves), domain.dimension + 1), np.nan),
+        rows=dense(rows),
+        offsets=offsets,
+        row_origins=np.where(np.arange(len(rows)) < len(domain.rows), -1, 0),
+        starts=np.array([0, len(rows)]),
+        boxes=unit_box(size)[None],
+        points=maximize(rows, offsets, np.vstack([leanings, -leanings])).points[None],
+        edges=np.zeros((0, domain.dimension + 1)),
     )
 
 

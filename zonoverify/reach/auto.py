@@ -9,13 +9,14 @@ import numpy as np
 from zonoverify.errors import Undecided
 from zonoverify.invariant.maximal import InvariantSet
 from zonoverify.mpc.regions import Pieces
+from zonoverify.mpc.relaxation import Relaxation
 from zonoverify.reach.budget import Budget, LimitReached
 from zonoverify.reach.checkpoint import Checkpoint
 from zonoverify.reach.dynamics import TOLERANCE, Aim, Dynamics, Step, facets
 from zonoverify.reach.outcome import BlockOutcome, Cell, Trajectory
 from zonoverify.reach.refine import freshen, mend, pull_back, trace_back
 from zonoverify.reach.runs import Choices
-from zonoverify.reach.tube import Node, Tube
+from zonoverify.reach.tube import Node, Tube, Unbounded
 from zonoverify.reach.witness import Refuted, WitnessSearch
 from zonoverify.reach.wrap import Wrap
 from zonoverify.sets.factored import FactorSet
@@ -27,14 +28,18 @@ LOOK_AHEAD_EVERY = 4  # rounds of refinement
 AIMS, TRACES = 16, 4
 # Pulling normals back goes on while each round leaves less than this share of the excess.
 PROGRESS = 0.9
-# Without --sharpen, closing the gap between k_lower and k_star stops after this weight of pieces.
-SHARPENING_WORK = 250_000
-# With no invariant set to reach, the hunt for a failure stops after this many pieces or steps.
-HUNTING_WORK = 20_000
+# Without --sharpen, closing the gap between k_lower and k_star stops after this much work, which
+# is in estimated seconds.
+SHARPENING_WORK = 10.0
+# With no invariant set to reach, the hunt for a failure stops after this much work or these steps.
+HUNTING_WORK = 1.0
 HUNTING_STEPS = 100
+# A tube whose law was only bounded lags the runs. It goes on while this many steps leave less than
+# this share of its distance from the invariant set.
+STRIDE, APPROACH = 3, 0.97
 
 # What an engine's state is made of.
-STATE = (Aim, BlockOutcome, Cell, Choices, FactorSet, Node, Pieces, Step, Trajectory, Tube, Wrap)
+STATE = (Aim, BlockOutcome, Cell, Choices, FactorSet, Node, Pieces, Relaxation, Step, Trajectory)
 
 
 class AutoEngine:
@@ -65,7 +70,8 @@ class AutoEngine:
             return [*lasting, self.budget, self._keep]
 
         self._keep = lambda: checkpoint.keep(block, vars(self), shared())
-        vars(self).update(checkpoint.restore(block, shared(), (*STATE, WitnessSearch)) or {})
+        classes = (*STATE, Tube, WitnessSearch, Wrap)
+        vars(self).update(checkpoint.restore(block, shared(), classes) or {})
 
     def decide(self) -> BlockOutcome:
         """The verdict, with the first k_star that is proved."""
@@ -98,7 +104,7 @@ class AutoEngine:
 
     def _outcome(self, work: Callable[[], None]) -> BlockOutcome:
         try:
-            work()
+            self._insist(work)
         except Refuted as refutation:
             return self.search.refuted(refutation, self.invariant)
         except (LimitReached, Undecided) as stop:
@@ -106,6 +112,18 @@ class AutoEngine:
                 return self.search.stopped(stop, self.tube.cells(), self.invariant)
         assert self.proved is not None
         return self.search.certified(replace(self.proved, invariant=self.invariant))
+
+    def _insist(self, work: Callable[[], None]) -> None:
+        """Do the work, with as long a list of regions as it takes."""
+        while True:
+            try:
+                return work()
+            except Unbounded as failure:
+                if not self._may_insist:
+                    raise
+                lineage = failure.node.lineage()[:-1]
+            self._scout(min(4 * self._horizon, self.budget.max_steps))
+            self.tube.list_more(lineage)
 
     def _prove(self) -> None:
         """Grow and refine the tube until every leaf has settled."""
@@ -141,6 +159,8 @@ class AutoEngine:
 
     def _pause(self, node: Node) -> bool:
         self._keep()
+        if node.relaxation:
+            self._scout(min(4 * self._horizon, self.budget.max_steps))
         return node.crowded
 
     def _thin(self, node: Node) -> None:
@@ -161,7 +181,7 @@ class AutoEngine:
             self._attack(leaf)
         if self.search.k_lower > most:
             raise self.budget.step_limit()
-        self._horizon = max(self._horizon, self._patience)
+        self._horizon = max(self._horizon, self._patience, horizon + _is_catching_up(leaf))
         return horizon < min(self._horizon, most)
 
     @property
@@ -262,6 +282,9 @@ class AutoEngine:
         self._attack(node)
         if freshen(self.tube, lineage):
             return True
+        if self._may_insist and self.tube.is_worth_listing(lineage):
+            self.tube.list_more(lineage)
+            return True
         if node.depth > 1 and node.shortfall < PROGRESS * node.last_shortfall:
             node.last_shortfall = node.shortfall
             pull_back(lineage, aims)
@@ -269,11 +292,25 @@ class AutoEngine:
             return True
         aims, node.last_shortfall = aims[: 1 if node.alarm else TRACES], np.inf
         traces = [trace_back(self.tube.dynamics, lineage, aim) for aim in aims]
-        self.tube.work += len(aims) * node.depth**2 * self.tube.qp_weight / 20
+        self.tube.work += len(aims) * node.depth**2 * self.tube.dynamics.qp.G.size * 1e-9
         nearest = Choices.joined([trace.choices for trace in traces])
         self.search.climb(nearest, np.array([aim.row for aim in aims]), enough=TOLERANCE)
         if node.alarm is None and self.search.k_lower > max(k_lower, node.depth):
             return True
         mended = self.tube.try_harder() or mend(self.tube, lineage, traces)
         freshen(self.tube, lineage)
+        if not mended and (mended := any(one.relaxation for one in lineage) and self._may_insist):
+            self.tube.list_more(lineage)
         return mended
+
+    @property
+    def _may_insist(self) -> bool:
+        """Whether work may go on at any cost, which is not so in a hunt or a bounded sharpening."""
+        return self.invariant is not None and (not self.proved or self.budget.effort == np.inf)
+
+
+def _is_catching_up(leaf: Node) -> bool:
+    lineage = leaf.lineage()
+    if leaf.depth < STRIDE or not any(node.relaxation for node in lineage):
+        return False
+    return leaf.shortfall < APPROACH * lineage[-1 - STRIDE].shortfall

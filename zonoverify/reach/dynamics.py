@@ -1,6 +1,6 @@
 """One step of a block's closed loop, taken on a set, and what must hold at each step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,8 @@ from zonoverify.invariant.maximal import InvariantSet, maximal_invariant_set
 from zonoverify.mpc.dynamics import spectral_radius
 from zonoverify.mpc.least_distance import LeastDistanceQP
 from zonoverify.mpc.loop import Loop
-from zonoverify.mpc.regions import Pieces, critical_pieces
+from zonoverify.mpc.regions import Pieces, critical_pieces, single_piece
+from zonoverify.mpc.relaxation import Graph, Relaxation, Relaxer
 from zonoverify.reach.budget import Budget
 from zonoverify.sets.factored import FactorSet
 
@@ -36,15 +37,21 @@ class Step:
 
     The pieces' factors are those of the set and then those of the measurement error. On piece p,
     `signals[p]` [f; 1] is [x; v; u; 1], and `images[p]` [f; 1] is the next state before the push.
+    With a `relaxation` there is one piece, whose further factors stand for the multipliers.
     """
 
     pieces: Pieces
     signals: Array
     images: Array
+    relaxation: Relaxation | None = None
 
     @cached_property
     def everything(self) -> Indices:
         return np.arange(len(self.pieces))
+
+
+class TooManyRegions(Exception):
+    """More critical regions meet a set than were to be listed."""
 
 
 class Dynamics:
@@ -95,18 +102,44 @@ class Dynamics:
         """The next states under the constant gain."""
         return states.mapped(self.linear) + self.linear_push
 
-    def cut(self, states: FactorSet, budget: Budget, seeds: Indices | None = None) -> Step:
+    def cut(
+        self, states: FactorSet, budget: Budget, seeds: Indices | None = None, most: float = np.inf
+    ) -> Step:
+        """Raises: TooManyRegions: if there are more than `most` pieces."""
+
+        def watch(pieces: int) -> None:
+            budget.check()
+            if pieces > most:
+                raise TooManyRegions
+
+        measured = self._measured(states)
+        pieces = critical_pieces(self.qp, measured, seeds, watch, budget.workers)
+        parameter = np.zeros((self.states + 1, measured.factors + 1))
+        parameter[:-1, :-1], parameter[:-1, -1] = measured.generators, measured.center
+        parameter[-1, -1] = 1.0
+        return self._step(states, pieces, pieces.laws @ parameter)
+
+    def relaxer(self, states: FactorSet, budget: Budget) -> Relaxer:
+        return Relaxer(self.qp, self._measured(states), budget.check, budget.workers)
+
+    def relaxed(self, states: FactorSet, graph: Graph) -> Step:
+        """The step under every law that `graph`, from this set's `relaxer`, allows."""
+        measured, commands = self._measured(states), self.qp.moves @ graph.optimum
+        commands[:, : measured.factors] -= self.qp.gain @ measured.generators
+        commands[:, -1] -= self.qp.gain @ measured.center
+        piece = single_piece(self.qp, measured, graph.rows, graph.offsets)
+        return replace(self._step(states, piece, commands[None]), relaxation=graph.relaxation)
+
+    def _measured(self, states: FactorSet) -> FactorSet:
+        return states + self.noise if self.noise.factors else states
+
+    def _step(self, states: FactorSet, pieces: Pieces, commands: Array) -> Step:
         n, own = self.states, states.factors
-        measured = states + self.noise if self.noise.factors else states
-        pieces = critical_pieces(self.qp, measured, seeds, lambda _: budget.check(), budget.workers)
-        parameter = np.zeros((n + 1, measured.factors + 1))
-        parameter[:n, :-1], parameter[:n, -1] = measured.generators, measured.center
-        parameter[n, -1] = 1.0
-        signals = np.zeros((len(pieces), 2 * n + self.inputs + 1, measured.factors + 1))
+        signals = np.zeros((len(pieces), 2 * n + self.inputs + 1, commands.shape[2]))
         signals[:, :n, :own], signals[:, :n, -1] = states.generators, states.center
-        signals[:, n : 2 * n, own:-1] = self.noise.generators
+        signals[:, n : 2 * n, own : own + self.noise.factors] = self.noise.generators
         signals[:, n : 2 * n, -1] = self.noise.center
-        signals[:, 2 * n : -1] = pieces.laws @ parameter
+        signals[:, 2 * n : -1] = commands
         signals[:, -1, -1] = 1.0
         images = self.loop.A @ signals[:, :n] + self.loop.B @ signals[:, 2 * n : -1]
         return Step(pieces, signals, images)

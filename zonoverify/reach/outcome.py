@@ -7,6 +7,7 @@ from typing import Literal
 from zonoverify.arrays import Array
 from zonoverify.invariant.maximal import InvariantSet
 from zonoverify.mpc.loop import Model
+from zonoverify.mpc.relaxation import Relaxation
 from zonoverify.sets import Set
 from zonoverify.sets.factored import FactorSet
 
@@ -34,13 +35,15 @@ class Cell:
     are the two sides of a parallelotope. `factored` is the same set. At step 0 it is X0, and
     `normals` is None. `successors` says, for each active set whose critical region meets the
     cell, which cell of the next step holds that piece's image; it is empty once the cell lies in
-    the invariant set.
+    the invariant set. A cell with a `relaxation` meets too many regions to list, and the empty
+    active set stands for them all.
     """
 
     factored: FactorSet
     normals: Array | None
     offsets: Array | None
     successors: Mapping[ActiveSet, int]
+    relaxation: Relaxation | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,7 +73,7 @@ def trace_back(dynamics: Dynamics, lineage: list[Node], aim: Aim) -> Trace:
     else:
         assert last.step is not None
         found = last.step.pieces.support(last.step.signals, last.step.everything, aim.row[None])
-        factors, noises[-1] = np.split(found[2][0], [last.states.factors])
+        factors, noises[-1] = _state_and_noise(dynamics, last, found[2][0])
     points[-1] = last.states.at(factors)
     for k in range(steps, 0, -1):
         wrap, parent = lineage[k].wrap, lineage[k - 1]
@@ -88,7 +88,7 @@ def trace_back(dynamics: Dynamics, lineage: list[Node], aim: Aim) -> Trace:
             points[k] += dynamics.push.at(pushes[-1])
         else:
             gaps[k], pieces[k], source, pushes[k - 1] = _nearest_image(wrap, points[k])
-        factors, noises[k - 1] = np.split(source, [parent.states.factors])
+        factors, noises[k - 1] = _state_and_noise(dynamics, parent, source)
         points[k - 1] = parent.states.at(factors)
     choices = Choices(np.clip(factors, -1, 1)[None], pushes[None], np.clip(noises, -1, 1)[None])
     return Trace(points, gaps, pieces, _losses(dynamics, points, gaps, choices, aim), choices)
@@ -138,6 +138,11 @@ def freshen(tube: Tube, lineage: list[Node]) -> bool:
             tube.rebuild(node)
             found = True
     return found
+
+
+def _state_and_noise(dynamics: Dynamics, node: Node, factors: Array) -> tuple[Array, Array]:
+    own = node.states.factors
+    return factors[:own], factors[own : own + dynamics.noise.factors]
 
 
 def _nearest_image(wrap: Wrap, point: Array) -> tuple[float, int, Array, Array]:

@@ -7,8 +7,10 @@ import numpy as np
 
 from zonoverify.arrays import Array, Indices
 from zonoverify.errors import Undecided
+from zonoverify.mpc.regions import piece_seconds
+from zonoverify.mpc.relaxation import Relaxation
 from zonoverify.reach.budget import Budget
-from zonoverify.reach.dynamics import TOLERANCE, Aim, Dynamics, Step
+from zonoverify.reach.dynamics import TOLERANCE, Aim, Dynamics, Step, TooManyRegions
 from zonoverify.reach.outcome import ActiveSet, Cell
 from zonoverify.reach.wrap import Effort, Wrap
 from zonoverify.sets.factored import FactorSet
@@ -20,6 +22,19 @@ EDGE_ROUNDS = 3
 CROWD, THINNINGS = 3000, 2
 # More normals cure most false alarms, and cost less than more cells.
 EFFORTS = (Effort(2, 32, 1e-2), Effort(4, 96, 2e-3))
+# Past this many regions the law is bounded without listing them, until that proves too loose. The
+# limit then grows by a factor. Once a lineage does without a list, only a short one is tried.
+MOST_LISTED, MORE_LISTED, SHORT_LIST = 10_000, 4, 1000
+# About the seconds that a cell takes besides its LPs.
+CELL_SECONDS = 1e-3
+
+
+class Unbounded(Undecided):
+    """The regions that meet a cell are too many to list, and its law has no other bound."""
+
+    def __init__(self, node: "Node") -> None:
+        super().__init__(f"too many critical regions meet the tube at step {node.depth}")
+        self.node = node
 
 
 @dataclass(eq=False)
@@ -55,13 +70,17 @@ class Node:
         return bool(self.outside.max(initial=-np.inf) <= TOLERANCE)
 
     @property
+    def relaxation(self) -> Relaxation | None:
+        return self.step.relaxation if self.step else None
+
+    @property
     def crowded(self) -> bool:
         """Whether it meets so many more regions than its parent that it is worth tightening."""
         if self.step is None or self.parent is None or self.parent.step is None:
             return False
-        pieces = len(self.step.pieces)
+        pieces, before = (_regions(step) for step in (self.step, self.parent.step))
         costly = pieces * _weight(self.states) > CROWD
-        return costly and pieces > len(self.parent.step.pieces) and self.thinnings < THINNINGS
+        return costly and pieces > before and self.thinnings < THINNINGS
 
     def lineage(self) -> list["Node"]:
         """The cells from X0 to this one."""
@@ -85,8 +104,8 @@ class Tube:
         self.level = 0  # of EFFORTS
         self.random = np.random.default_rng(0)
         self.edges = np.zeros((0, dynamics.states + 1))  # known facets of the feasible set
-        self.work = 0.0  # in weighted pieces: a measure of time that is the same on every run
-        self.qp_weight = dynamics.qp.G.size / 2000  # of working out one region
+        self.work = 0.0  # about the seconds spent, by an estimate that is the same on every run
+        self.most_listed = MOST_LISTED
         self.root = Node(0, None, np.zeros(0, np.int64), dynamics.loop.initial)
         if facets is not None:
             self.root.outside = self.root.states.support(facets[:, :-1]) + facets[:, -1]
@@ -106,7 +125,7 @@ class Tube:
                 if pause(node):
                     break
                 assert node.step is not None
-                pieces = len(node.step.pieces)
+                pieces = "a great many" if node.relaxation else len(node.step.pieces)
                 self.budget.report(f"step {node.depth}: {pieces} critical regions meet the tube")
                 node.children = [self.child_of(node, node.step.everything)]
                 node = node.children[0]
@@ -119,6 +138,22 @@ class Tube:
         for node in self.root.subtree():
             node.stale = node is not self.root
         return True
+
+    def is_worth_listing(self, lineage: list[Node]) -> bool:
+        """Whether the work so far has matched what longer lists would take along a lineage."""
+        relaxed = [node for node in lineage if node.relaxation]
+        each = sum(piece_seconds(self.dynamics.qp, node.states) for node in relaxed)
+        return bool(relaxed) and self.work > MORE_LISTED * self.most_listed * each
+
+    def list_more(self, lineage: list[Node]) -> None:
+        """Allow longer lists of regions, and go back to the first cell that did without one."""
+        most = MORE_LISTED * self.most_listed
+        if node := next((node for node in lineage if node.relaxation), None):
+            self.budget.report(f"listing the critical regions at step {node.depth}")
+            if step := self._listed(node, None, most):
+                node.children = []
+                self._take(node, step)
+        self.most_listed = most
 
     def child_of(self, parent: Node, members: Indices, like: Node | None = None) -> Node:
         """A new cell for some pieces of `parent`, with the normals of `like` if that is given."""
@@ -156,7 +191,7 @@ class Tube:
                     successors |= {names[p]: len(following) for p in child.members.tolist()}
                     following.append(child)
                 normals, offsets = node.wrap.halfspaces() if node.wrap else (None, None)
-                cells.append(Cell(node.states, normals, offsets, successors))
+                cells.append(Cell(node.states, normals, offsets, successors, node.relaxation))
             steps.append(tuple(cells))
             level = following
         return tuple(steps)
@@ -182,9 +217,9 @@ class Tube:
             wrap.tighten(EFFORTS[self.level], self.random)
         wrap.prune()
         node.wrap, node.states = wrap, wrap.factored()
-        self.work += len(node.members) * _weight(node.states)
+        self.work += wrap.work + CELL_SECONDS
         if not node.settled:
-            self._examine(node, like.step.pieces.active if like and like.step else None)
+            self._examine(node, like.step if like else None)
 
     def _standing_rows(self, earlier: Wrap | None) -> tuple[Array, Array]:
         """The normals that every cell has, facets first, with the bounds already known for them."""
@@ -201,20 +236,49 @@ class Tube:
             parts.append((normals[fresh], caps[fresh]))
         return np.vstack([part for part, _ in parts]), np.concatenate([caps for _, caps in parts])
 
-    def _examine(self, node: Node, seeds: Indices | None) -> None:
+    def _examine(self, node: Node, like: Step | None) -> None:
         for rounds_left in range(EDGE_ROUNDS, -1, -1):
-            node.step = step = self.dynamics.cut(node.states, self.budget, seeds)
-            self.work += len(step.pieces) * (_weight(node.states) + self.qp_weight)
-            node.excess, node.alarm = self.dynamics.obligations(node.states, step, not node.depth)
-            if node.wrap is None or not len(step.pieces.edges) or not rounds_left:
+            self._take(node, like := self._cut(node, like))
+            if node.wrap is None or not len(like.pieces.edges) or not rounds_left:
                 break
-            normals = self._new_edges(step.pieces.edges)[:, :-1]
+            normals = self._new_edges(like.pieces.edges)[:, :-1]
             if not len(normals):
                 break
             node.wrap.add(normals)
-            node.states, seeds = node.wrap.factored(), step.pieces.active
+            node.states = node.wrap.factored()
+
+    def _take(self, node: Node, step: Step) -> None:
+        node.step = step
+        node.excess, node.alarm = self.dynamics.obligations(node.states, step, not node.depth)
         if node.alarm is None and not len(step.pieces):
             raise Undecided(f"round-off emptied the tube at step {node.depth}")
+
+    def _cut(self, node: Node, like: Step | None) -> Step:
+        """The cell's step. `like` is that of a cell that held this one."""
+        guess = like.relaxation if like else None
+        if guess is None and node.parent and node.parent.relaxation:
+            guess = node.parent.relaxation.widened()
+        seeds = like.pieces.active if like and not like.relaxation else None
+        if step := self._listed(node, seeds, SHORT_LIST if guess else self.most_listed):
+            return step
+        self.budget.report(f"bounding the law at step {node.depth}")
+        relaxer = self.dynamics.relaxer(node.states, self.budget)
+        graph = relaxer.relax(guess)
+        self.work += relaxer.work
+        if graph is not None:
+            return self.dynamics.relaxed(node.states, graph)
+        if guess and (step := self._listed(node, seeds, self.most_listed)):
+            return step
+        raise Unbounded(node)
+
+    def _listed(self, node: Node, seeds: Indices | None, most: int) -> Step | None:
+        try:
+            step = self.dynamics.cut(node.states, self.budget, seeds, most)
+        except TooManyRegions:
+            step = None
+        pieces = len(step.pieces) if step else most
+        self.work += pieces * piece_seconds(self.dynamics.qp, node.states)
+        return step
 
     def _new_edges(self, edges: Array) -> Array:
         known = len(self.edges)
@@ -237,6 +301,10 @@ class Tube:
         for index, child in enumerate(node.children):
             child.members, child.stale = np.flatnonzero(owners == index), True
         node.children = [child for child in node.children if len(child.members)]
+
+
+def _regions(step: Step) -> float:
+    return np.inf if step.relaxation else len(step.pieces)
 
 
 def _weight(states: FactorSet) -> float:

@@ -11,6 +11,7 @@ from zonoverify.arrays import Array, Indices
 from zonoverify.reach.budget import Budget
 from zonoverify.reach.dynamics import Step
 from zonoverify.sets.factored import FactorSet
+from zonoverify.solvers.cost import lp_seconds
 from zonoverify.solvers.simplex import maximize, needed_rows
 
 # A flat cell is given this half-width, in scaled states, so it errs outward.
@@ -21,8 +22,6 @@ FLAT = 1e-7
 NEEDLESS = 1e-12
 # The hull of the known points is taken to hold at least this share of the frame.
 CORE = 1e-3
-# About the seconds that an LP takes, for each row and squared state.
-LP_SECONDS = 5e-10
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,7 @@ class Wrap:
     ) -> None:
         self.step, self.members, self.push = step, members, push
         self.budget = budget
+        self.work = 0.0  # about the seconds that its LPs took
         n = push.dimension
         self.axes = (
             np.linalg.svd(self._spread()[1], full_matrices=False)[2] if axes is None else axes
@@ -92,9 +92,9 @@ class Wrap:
         """Upper bounds over the wrapped set. Its maximisers join the cloud."""
         images = self.step.images
         pieces = self.step.pieces
-        size = len(pieces.rows) * len(self.members) / len(pieces)
+        each = lp_seconds(*pieces.rows.shape) * len(self.members) / len(pieces)
         bound = partial(pieces.support, images, self.members)
-        values, owners, factors = self._shared(bound, directions, size)
+        values, owners, factors = self._shared(bound, directions, each)
         pushes, pushed = self.push.extremes(directions)
         points = np.einsum("dnf,df->dn", images[owners, :, :-1], factors) + images[owners, :, -1]
         self.cloud = np.vstack([self.cloud, points + self.push.at(pushed)])
@@ -170,12 +170,14 @@ class Wrap:
         return np.unique(self.owners[basis[basis >= 0]])
 
     def _maximizers(self, rows: Array, offsets: Array, costs: Array) -> Array:
-        points: Array = self._shared(partial(maximize, rows, offsets), costs, 4 * len(rows))[1]
+        each = 4 * lp_seconds(*rows.shape)
+        points: Array = self._shared(partial(maximize, rows, offsets), costs, each)[1]
         return points
 
-    def _shared(self, solve: Callable[[Array], Any], directions: Array, rows: float) -> Any:
-        """`solve` on batches of directions, each an LP of about `rows` rows, by the workers."""
-        seconds = len(directions) * rows * self.push.dimension**2 * LP_SECONDS
+    def _shared(self, solve: Callable[[Array], Any], directions: Array, each: float) -> Any:
+        """`solve` on batches of directions, by the workers. One takes about `each` seconds."""
+        seconds = len(directions) * each
+        self.work += seconds
         parts = []
         for part in self.budget.workers.in_batches(solve, directions, seconds):
             parts.append(part)

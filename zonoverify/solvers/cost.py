@@ -1,0 +1,12 @@
+"""Rough running times, for sharing work out and for rationing it the same way on every run."""
+
+
+def lp_seconds(rows: float, factors: int) -> float:
+    return 5e-10 * rows * factors**2
+
+
+def region_seconds(qp_shape: tuple[int, int], states: int, rows: int, factors: int) -> float:
+    """To work out one critical region, and cut it from a set with these rows and factors."""
+    constraints, variables = qp_shape
+    cutting = 4 * factors * lp_seconds(rows + constraints // 4 + 1, factors)
+    return cutting + 5e-10 * constraints * variables * (states + 1)
