@@ -47,18 +47,19 @@ class Workers:
     grain: float = LONGEST_TASK
 
     def in_batches(
-        self, function: Callable[[Any], Any], items: Any, seconds: float
+        self, function: Callable[[Any], Any], items: Any, seconds: float, fewest: int = 1
     ) -> Iterable[Any]:
         """A compiled `function` on slices of `items`, which together take about `seconds`.
 
-        The slices get shorter toward the end, so that the workers finish together.
+        The slices shrink toward the end, down to `fewest`, so that the workers finish together.
         """
-        if seconds < 2 * self.grain or len(items) < 2:
+        if seconds < 2 * self.grain or len(items) < 2 * fewest:
             return [function(items)]
         least, most = (ceil(len(items) * one / seconds) for one in (self.grain, LONGEST_TASK))
         batches, start = [], 0
         while start < len(items):
-            size = min(max((len(items) - start) // (2 * self.count), least), most)
+            share = 2 * (len(items) - start) // (3 * self.count)
+            size = max(min(share, most), least, fewest)
             batches.append(items[start : start + size])
             start += size
         return self.compiled(function, batches)

@@ -59,8 +59,9 @@ class Pieces:
 
     def active_sets(self) -> list[tuple[int, ...]]:
         """Each piece's active set, as rows of the original QP."""
-        origins = self.qp.origins.tolist()
-        return [tuple(origins[i] for i in row if i >= 0) for row in self.active.tolist()]
+        rows = np.append(self.qp.origins, -1)[self.active].tolist()
+        sizes = np.count_nonzero(self.active >= 0, axis=1).tolist()
+        return [tuple(row[:size]) for row, size in zip(rows, sizes, strict=True)]
 
     def constraints(self, piece: int) -> tuple[Array, Array]:
         """The piece as rows and offsets over the unit box of factors."""
@@ -199,14 +200,14 @@ class _Cutter:
 
 
 def _unseen(candidates: Indices, seen: set[bytes]) -> Indices:
-    data, width = candidates.tobytes(), candidates.shape[1] * candidates.itemsize
-    fresh = []
-    for i in range(len(candidates)):
-        key = data[i * width : (i + 1) * width]
-        if key not in seen:
-            seen.add(key)
-            fresh.append(i)
-    return candidates[fresh]
+    count, width = candidates.shape
+    if not width:  # the only active set is the empty one
+        keys = [b""] * count
+    else:
+        keys = candidates.view(f"V{width * candidates.itemsize}").ravel().tolist()
+    fresh = [key for key in dict.fromkeys(keys) if key not in seen]
+    seen.update(fresh)
+    return np.frombuffer(bytearray().join(fresh), np.int64).reshape(len(fresh), width)
 
 
 def _first_active_set(qp: LeastDistanceQP, domain: FactorSet) -> tuple[Indices, list[Array]]:

@@ -22,6 +22,8 @@ FLAT = 1e-7
 NEEDLESS = 1e-12
 # The hull of the known points is taken to hold at least this share of the frame.
 CORE = 1e-3
+# A batch has at least this many directions, which share the cost of laying out each piece's rows.
+FEWEST = 4
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,9 @@ class Wrap:
         """
         sources, images = self._spread()
         scaled = images @ self.axes.T / self.half * self.thick
-        fit = np.linalg.lstsq(scaled, sources[:, : forms.shape[1]], rcond=FLAT)[0]
+        # The frame has whitened the images, so the normal equations lose little.
+        wanted = scaled.T @ sources[:, : forms.shape[1]]
+        fit = np.linalg.lstsq(scaled.T @ scaled, wanted, rcond=FLAT**2)[0]
         return self.normals_of(forms @ fit.T)
 
     def _spread(self) -> tuple[Array, Array]:
@@ -179,7 +183,7 @@ class Wrap:
         seconds = len(directions) * each
         self.work += seconds
         parts = []
-        for part in self.budget.workers.in_batches(solve, directions, seconds):
+        for part in self.budget.workers.in_batches(solve, directions, seconds, FEWEST):
             parts.append(part)
             self.budget.check()
         if len(parts) == 1:

@@ -12,7 +12,14 @@ from zonoverify.solvers.active_set import (
     region_rows,
 )
 from zonoverify.solvers.jit import kernel, variable
-from zonoverify.solvers.simplex import DUALS, POINT, solve, workspace
+from zonoverify.solvers.simplex import (
+    DUALS,
+    POINT,
+    shared_columns,
+    solve,
+    solve_by_columns,
+    workspace,
+)
 
 # Each region is widened by this much, so that round-off leaves no gap between neighbours.
 WIDENING = 1e-10
@@ -99,11 +106,14 @@ def _trim(
     first = variable(0)
     for j in range(factors):
         box[0, j], box[1, j] = -1.0, 1.0
+    columns = shared_columns(rows, offsets, first, count, work)
     for k in range(points.shape[0]):
         axis, sign = k // 2, 1.0 if k % 2 else -1.0
         if factors:
             cost[axis] = sign
-        bound = solve(rows, offsets, first, count, box, cost, -np.inf, work, basis)
+        bound = solve_by_columns(
+            rows, offsets, first, count, box, cost, -np.inf, work, basis, columns
+        )
         if bound == -np.inf:
             return -1
         for j in range(factors):
@@ -121,17 +131,23 @@ def _trim(
         if highest < reach[r]:
             count -= 1
             _remove(rows, offsets, reach, origin, r, count)
+    columns = shared_columns(rows, offsets, first, count, work)
     for r in range(count - 1, -1, -1):
         if origin[r] < 0 or reach[r] == -np.inf:
             continue
-        bound = solve(rows, offsets, first, count, box, rows[r], reach[r], work, basis)
+        bound = solve_by_columns(
+            rows, offsets, first, count, box, rows[r], reach[r], work, basis, columns
+        )
         if -np.inf < bound < reach[r]:
-            count -= 1
-            _remove(rows, offsets, reach, origin, r, count)
+            reach[r] = np.inf  # removed below, so that the columns stay as they are
         else:
             for i in range(factors):
                 if basis[i] >= 0:
                     reach[basis[i]] = -np.inf
+    for r in range(count - 1, -1, -1):
+        if reach[r] == np.inf:
+            count -= 1
+            _remove(rows, offsets, reach, origin, r, count)
     return count
 
 
@@ -253,6 +269,21 @@ def cut_by_regions(
 
 
 @kernel
+def _cost(direction: Array, image: Array, cost: Array) -> float:
+    """Fill `cost` with the slopes of direction' image [f; 1], and return its constant."""
+    constant = 0.0
+    for j in range(len(cost) + 1):
+        total = 0.0
+        for i in range(len(direction)):
+            total += direction[i] * image[i, j]
+        if j < len(cost):
+            cost[j] = total
+        else:
+            constant = total
+    return constant
+
+
+@kernel
 def union_support(
     rows: Array,
     offsets: Array,
@@ -271,36 +302,46 @@ def union_support(
     factors = rows.shape[1]
     values, owners = np.full(count, -np.inf), np.full(count, members[0])
     points = np.zeros((count, factors))
-    costs, constants = np.empty((len(members), factors)), np.empty(len(members))
-    ceilings = np.empty(len(members))
+    cost, middle, guesses = np.empty(factors), np.empty(n), np.full(count, -np.inf)
     work, basis = workspace(factors)
-    for d in range(count):
-        favourite, best_guess = 0, -np.inf
-        for k in range(len(members)):
-            p = members[k]
-            constant = 0.0
-            for i in range(n):
-                constant += directions[d, i] * maps[p, i, factors]
-            guess, ceiling = constant, constant
+    for p in members:
+        for i in range(n):
+            middle[i] = maps[p, i, factors]
             for j in range(factors):
-                cost = 0.0
-                for i in range(n):
-                    cost += directions[d, i] * maps[p, i, j]
-                costs[k, j] = cost
-                guess += cost * centers[p, j]
-                ceiling += max(cost * boxes[p, 0, j], cost * boxes[p, 1, j])
-            constants[k], ceilings[k] = constant, ceiling
-            if guess > best_guess:
-                favourite, best_guess = k, guess
-        # The likeliest piece goes first, so that most others stop after a pivot or two.
-        for turn in range(-1, len(members)):
-            k = favourite if turn < 0 else turn
-            if turn == favourite or ceilings[k] < values[d]:
+                middle[i] += maps[p, i, j] * centers[p, j]
+        for d in range(count):
+            guess = 0.0
+            for i in range(n):
+                guess += directions[d, i] * middle[i]
+            if guess > guesses[d]:
+                guesses[d], owners[d] = guess, p
+    favourites = owners.copy()
+    # The likeliest piece goes first, so that most others stop after a pivot or two.
+    for d in range(count):
+        p = favourites[d]
+        constant = _cost(directions[d], maps[p], cost)
+        values[d] = constant + solve(
+            rows, offsets, starts[p], starts[p + 1], boxes[p], cost, -np.inf, work, basis
+        )
+        for j in range(factors):
+            points[d, j] = work[factors + POINT, j]
+    # Each piece then takes all directions while its rows are in the cache.
+    for p in members:
+        first, last, box, image = starts[p], starts[p + 1], boxes[p], maps[p]
+        columns, ready = work[:0], False
+        for d in range(count):
+            if favourites[d] == p:
                 continue
-            p = members[k]
-            cutoff = values[d] - constants[k]
-            value = constants[k] + solve(
-                rows, offsets, starts[p], starts[p + 1], boxes[p], costs[k], cutoff, work, basis
+            constant = _cost(directions[d], image, cost)
+            ceiling = constant
+            for j in range(factors):
+                ceiling += max(cost[j] * box[0, j], cost[j] * box[1, j])
+            if ceiling < values[d]:
+                continue
+            if not ready:
+                columns, ready = shared_columns(rows, offsets, first, last, work), True
+            value = constant + solve_by_columns(
+                rows, offsets, first, last, box, cost, values[d] - constant, work, basis, columns
             )
             if value > values[d]:
                 values[d], owners[d] = value, p

@@ -20,8 +20,11 @@ PIVOT = 1e-9
 GAP = 1e-8
 # Costs are nudged by this share so that ties do not cycle; the bound errs upward.
 NUDGE = 1e-12
-# From this many rows on, it pays to transpose them so that vector instructions can price them.
-MANY_ROWS = 48
+# From this many rows on, it pays to transpose them so that vector instructions can price them:
+# for one LP, and for many that share the rows.
+MANY_ROWS, SHARED_ROWS = 48, 16
+# The last bits of a row's excess give way to its number.
+ROW_BITS = 2**24 - 1
 
 # After the n edge directions, a workspace holds these rows.
 POINT, DUALS, PIVOTS, RESIDUAL = 0, 1, 2, 3
@@ -51,9 +54,31 @@ def solve(
     bound is below `cutoff`. Otherwise `work[n + POINT]` is the maximiser, and `work[n + DUALS]`
     holds the multipliers of the rows in `basis`, where -1 stands for a side of the box.
     """
+    return solve_by_columns(rows, offsets, first, last, box, cost, cutoff, work, basis, work[:0])
+
+
+@kernel
+def solve_by_columns(
+    rows: Array,
+    offsets: Array,
+    first: int,
+    last: int,
+    box: Array,
+    cost: Array,
+    cutoff: float,
+    work: Array,
+    basis: Indices,
+    columns: Array,
+) -> float:
+    """`solve` for one of many LPs on the same rows, which share their `shared_columns`.
+
+    If those are empty, they are made once the LP has taken long enough.
+    """
     best, least = np.inf, PIVOT
     while True:
-        bound, settled = _pivot(rows, offsets, first, last, box, cost, cutoff, least, work, basis)
+        bound, settled = _pivot(
+            rows, offsets, first, last, box, cost, cutoff, least, work, basis, columns
+        )
         best = min(best, bound)
         if settled or least > 1e-6:
             return best
@@ -72,6 +97,7 @@ def _pivot(
     least: float,
     work: Array,
     basis: Indices,
+    columns: Array,
 ) -> tuple[float, bool]:
     """One try of `solve`, with no pivot under `least`, and whether another could not do better."""
     n = cost.shape[0]
@@ -92,10 +118,12 @@ def _pivot(
     if value < cutoff:
         return value, True
 
-    columns, feasible = work, False
+    by_rows, feasible = len(columns) == 0, False
     for turn in range(60 + 30 * n):
         excess, entering, side, sign = FEASIBILITY, -1, -1, 1.0
-        if turn < 2 or last - first < MANY_ROWS:
+        if by_rows and turn == 2 and last - first >= MANY_ROWS:
+            by_rows, columns = False, _by_columns(rows, offsets, first, last)
+        if by_rows:
             for r in range(first, last):
                 passed = -offsets[r]
                 for j in range(n):
@@ -103,8 +131,6 @@ def _pivot(
                 if passed > excess:
                     excess, entering = passed, r
         else:
-            if turn == 2:
-                columns = _by_columns(rows, offsets, first, last)
             excess, entering = _most_passed(columns, work)
             entering += first if entering >= 0 else 0
         for j in range(n):
@@ -198,6 +224,11 @@ def _by_columns(rows: Array, offsets: Array, first: int, last: int) -> Array:
 
 
 @kernel
+def shared_columns(rows: Array, offsets: Array, first: int, last: int, work: Array) -> Array:
+    return _by_columns(rows, offsets, first, last) if last - first >= SHARED_ROWS else work[:0]
+
+
+@kernel
 def _most_passed(columns: Array, work: Array) -> tuple[float, int]:
     n, count = columns.shape[0] - 2, columns.shape[1]
     passed = columns[n + 1]
@@ -212,11 +243,12 @@ def _most_passed(columns: Array, work: Array) -> tuple[float, int]:
         a, w = columns[j], work[n, j]
         for r in range(count):
             passed[r] += a[r] * w
-    excess, entering = FEASIBILITY, -1
+    # Positive floats order as their bits do, and a maximum of integers can be vectorised.
+    bits, most = passed.view(np.int64), 0
     for r in range(count):
-        if passed[r] > excess:
-            excess, entering = passed[r], r
-    return excess, entering
+        most = max(most, bits[r] & ~ROW_BITS | r)
+    entering = most & ROW_BITS
+    return (passed[entering], entering) if passed[entering] > FEASIBILITY else (FEASIBILITY, -1)
 
 
 @kernel
@@ -246,9 +278,12 @@ def _solve_each(
     values, points = np.empty(count), np.empty((count, n))
     bases, multipliers = np.empty((count, n), np.int64), np.empty((count, n))
     work, basis = workspace(n)
-    first = variable(0)
+    first, last = variable(0), len(rows)
+    columns = shared_columns(rows, offsets, first, last, work)
     for k in range(count):
-        values[k] = solve(rows, offsets, first, len(rows), box, costs[k], cutoffs[k], work, basis)
+        values[k] = solve_by_columns(
+            rows, offsets, first, last, box, costs[k], cutoffs[k], work, basis, columns
+        )
         for j in range(n):
             points[k, j] = work[n + POINT, j]
             bases[k, j] = basis[j]
