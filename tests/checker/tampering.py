@@ -3,7 +3,7 @@
 import json
 import math
 
-from tests.proof.problems import box, document
+from tests.proof.problems import RELAXED, box, document
 from zonoverify.checker import check
 
 CASES = {}
@@ -325,3 +325,41 @@ for arguments in [
     ("soft_zonotope", "zonotopes", f"{CONTROLLER}/soft", {"weight": 1, "allowance": 0}, "be rows"),
 ]:
     setting(*arguments)
+
+
+# A cell whose regions are not listed.
+BOUNDED, COVER = f"{RELAXED}repeated-limit", f"{CELLS}/0/cover"
+FIRST = f"{COVER}/multipliers/0"
+
+
+def times(factor):
+    return lambda value: value * factor
+
+
+for arguments in [
+    ("no_cap", f"{FIRST}/0/cap", 0, "a bound is not positive"),
+    ("negative_room", f"{FIRST}/1/room", times(-1), "a bound is not positive"),
+    ("small_cap", f"{FIRST}/0/cap", times(0.9), f"strict row .*{UNSHOWN}"),
+    ("small_room", f"{FIRST}/0/room", times(0.99), f"strict row .*{UNSHOWN}"),
+    ("tiny_room", f"{FIRST}/0/room", 1e-9, "at the point is not within the bounds"),
+    ("point_outside", f"{COVER}/point", [2, 0, 1], "a point is outside its set"),
+    ("saturated_point", f"{COVER}/point", [1, 1, 1], "at the point is not within the bounds"),
+    ("three_sides", FIRST, lambda sides: sides + sides[:1], "one or two rows"),
+    ("no_sides", FIRST, [], "one or two rows"),
+    ("other_side", f"{FIRST}/1/row", 0, "not the sides of one limit"),
+    ("dropped_side", f"{FIRST}/1", None, "cell 0"),
+    ("unproved_repeat", f"{COVER}/implied", {}, f"strict row .*{UNSHOWN}"),
+    ("circular_repeat", f"{COVER}/implied/0", {"rows": [0]}, "rests on a row with no bounds"),
+    ("false_repeat", f"{COVER}/implied/0", {"rows": []}, "implied QP row 0: .*do not span"),
+    ("bounds_without_a_piece", f"{CELLS}/0/pieces", [], "needs just the empty active set"),
+    ("wider_than_its_bounds", "problem/initial/upper/1", plus(0.1), f"cell 0: .*{UNSHOWN}"),
+    ("pushed_past_its_bounds", "problem/disturbance/upper/0", plus(0.01), "image row"),
+    ("bounded_gain_too_early", "claim/k_star", 0, "k_star is not shown"),
+]:
+    setting(arguments[0], BOUNDED, *arguments[1:])
+
+
+@case(BOUNDED, "not the sides of one limit")
+def sides_with_no_width(contents):
+    contents["claim"]["k_lower"] = 0
+    contents["problem"]["constraints"]["input"]["b"] = [1, -3, 2]

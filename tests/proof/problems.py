@@ -5,14 +5,18 @@ import functools
 import gzip
 import json
 from pathlib import Path
+from unittest import mock
 
 import zonoverify
 from zonoverify.mpc.reduce import build_model
 from zonoverify.proof import prove
 from zonoverify.reach.analysis import analyse
+from zonoverify.reach.budget import Budget
 
 REFERENCE = Path(__file__).parents[1] / "problems"
 INF = float("inf")
+# Before a name, this has the law bounded without a list of regions wherever that will do.
+RELAXED = "relaxed "
 
 
 def box(*radii):
@@ -162,6 +166,10 @@ CERTIFIED = {
         goal=box(0.5, 0.5),
     ),
     "given-qp": given_qp(1),
+    "repeated-limit": integrator(
+        plant__A=[[0.8, 0.3], [0, 0.8]],
+        constraints__input={"A": [[1], [-3], [2]], "b": [1, 3, 2]},
+    ),
     "two-blocks": {
         "plant": {"A": [[1.1, 0, 0], [0, 0.5, 0], [0, 0, 0.9]], "B": [[1, 0], [0, 0], [0, 1]]},
         "controller": {"horizon": 2, "Q": 1, "R": 1},
@@ -199,6 +207,7 @@ REFUTED = {
 
 @functools.cache
 def problem(name):
+    name = name.removeprefix(RELAXED)
     if name in CERTIFIED or name in REFUTED:
         return zonoverify.Problem.from_dict(CERTIFIED.get(name) or REFUTED[name][0])
     return zonoverify.load(REFERENCE / f"{name}.toml")
@@ -206,6 +215,9 @@ def problem(name):
 
 @functools.cache
 def analysis(name):
+    if name.startswith(RELAXED):
+        with mock.patch.multiple("zonoverify.reach.tube", MOST_LISTED=1, SHORT_LIST=1):
+            return analyse(build_model(problem(name)), budget=Budget(effort=0))
     return analyse(build_model(problem(name)))
 
 

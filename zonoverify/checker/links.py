@@ -9,6 +9,7 @@ from .law import ActiveSet, Law
 from .loop import Loop, polytope_forms
 from .matrix import Matrix, identity, stack, with_one, zeros
 from .refusal import require, within
+from .relaxation import Relaxation
 from .shapes import Table, worst_case
 
 
@@ -72,11 +73,13 @@ class Link:
         if "goal" in head:
             _keeps(domain, "goal row", block.loop.goal, head["goal"])
         self.exits = [_exit(block, *pair) for pair in zip(head["exits"], targets, strict=True)]
+        self.relaxation = None
+        require(self.has_seed or head["pieces"] == [()], "the cell needs just the empty active set")
         if self.has_seed:
             check_seed(block.law, domain, head["cover"], self.listed)
+        elif "multipliers" in head["cover"]:
+            self.relaxation = Relaxation(block.law, domain, head["cover"])
         else:
-            is_alone = head["pieces"] == [()]
-            require(is_alone, "a cell of constant gain needs just the empty active set")
             rows, proofs = range(len(block.loop.slacks)), head["cover"]["constant_gain"]
             check_forms(domain, self._part(block, ()), "QP row", rows, proofs)
 
@@ -87,6 +90,12 @@ class Link:
 
     def check_piece(self, block: Block, piece: Table) -> None:
         active = tuple(piece["active"])
+        tables = {"inputs": block.inputs, "image": self.exits[piece["exit"]]}
+        if relaxed := self.relaxation:
+            relaxed.part.implies("strict row", relaxed.strict, piece["strict"])
+            for name, goals in tables.items():
+                relaxed.part.implies(f"{name} row", goals.on(relaxed.signals), piece[name])
+            return
         part = self._part(block, active)
         if self.has_seed:
             check_crossings(block.law, self.domain, part, piece, self.listed)
@@ -100,7 +109,7 @@ class Link:
             crossed = set(piece["crossed"])
             strict = ((j, form) for j, form in enumerate(region) if j not in crossed)
             part.implies("strict row", strict, piece["strict"])
-        for name, goals in (("inputs", block.inputs), ("image", self.exits[piece["exit"]])):
+        for name, goals in tables.items():
             exact = partial(self._exact_goal, block, active, goals)
             part.implies(f"{name} row", goals.on(signals), piece[name], exact)
 

@@ -30,7 +30,8 @@ ERRORS = ("disturbance", "measurement_error", "input_error")
 class Cell:
     """The block's states x, in the user's coordinates, where each of `forms` (x, 1) is >= 0.
 
-    Cell 0 is X0, and has no forms. A step later the state is in one of the cells `exits`.
+    Cell 0 is X0, and has no forms. A step later the state is in one of the cells `exits`. `pieces`
+    counts its critical regions, and is 0 if the law was bounded without listing them.
     """
 
     forms: list[list[float]] | None
@@ -138,4 +139,5 @@ def _cell(cell: Table, scaled: Matrix) -> Cell:
         box, rows = polytope_forms(cell["polytope"], len(scaled) - 1)
         forms = (stack(box.forms(), rows) @ scaled).balanced().floats()
     exits = sorted({way["cell"] for way in cell["exits"]})
-    return Cell(forms, exits, len(cell["pieces"]), "constant_gain" in cell["cover"], "goal" in cell)
+    pieces = 0 if "multipliers" in cell["cover"] else len(cell["pieces"])
+    return Cell(forms, exits, pieces, "constant_gain" in cell["cover"], "goal" in cell)

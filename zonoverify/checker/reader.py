@@ -47,11 +47,13 @@ EXACT = {"rows": [COUNT]}
 PROOFS = {"#": (INTEGERS, EXACT)}
 PIECE: dict[str, Any] = {"active": [COUNT], "exit": COUNT, "box": [range(257)], "sides": PROOFS}
 PIECE |= {"crossed": [COUNT], "strict": PROOFS, "walls": PROOFS, "inputs": PROOFS, "image": PROOFS}
+RELAXED: dict[str, Any] = {"multipliers": [[{"row": COUNT, "cap": float, "room": float}]]}
+RELAXED |= {"point": INTEGERS, "active": [COUNT], "implied": {"#": EXACT}}
 CELL: dict[str, Any] = {
     "polytope?": {"lower": INTEGERS, "upper": INTEGERS, "rows": [INTEGERS]},
     "limits": PROOFS,
     "goal?": PROOFS,
-    "cover": ({"constant_gain": PROOFS}, {"seed": INTEGERS, "active": [COUNT]}),
+    "cover": ({"constant_gain": PROOFS}, {"seed": INTEGERS, "active": [COUNT]}, RELAXED),
     "exits": [{"cell": COUNT, "implied": {"#": EXACT}}],
     "pieces": [PIECE],
     "misses": [{"active": [COUNT], "proof": INTEGERS}],

@@ -121,7 +121,7 @@ def _block(
 ) -> dict[str, Any]:
     scales = np.rint(np.log2(block.state_scale)).astype(int).tolist()
     law = Law(whole.block(block.variables, block.states, scales), watch)
-    prover = TubeProver(law, outcome.tube, map)
+    prover = TubeProver(law, block.loop, outcome.tube, map)
     cells = prover.prove()
     return {
         "states": block.states.tolist(),

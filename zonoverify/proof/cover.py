@@ -32,6 +32,7 @@ class Piece:
     inputs: Array
     image: Array
     entry: dict[str, Any]
+    is_relaxed: bool = False  # then it stands for all regions, and has no exact forms
 
 
 @dataclass(eq=False)
@@ -63,7 +64,7 @@ def constant_gain_cover(domain: Domain, regions: Regions) -> Cover:
 
 def pivot_cover(domain: Domain, regions: Regions, map: Mapper) -> Cover:
     """Raises: Breach: if the cell reaches past the edge of the feasible set."""
-    law, seed = regions.law, _seed(domain)
+    law, seed = regions.law, middle_point(domain)
     with law.precise():
         seen = ball(product(domain.seen, np.append(seed, ONE)[:, None]))
     optimum = law.optimum(seen)
@@ -100,7 +101,7 @@ def _visit(
     return found, [one for row in found.crossed for one in across[row]], region.loss
 
 
-def _seed(domain: Domain) -> Exact:
+def middle_point(domain: Domain) -> Exact:
     """A point of the cell that is off its middle, where a symmetric problem's regions meet."""
     own = domain.polytope
     depth, point, _ = Polytope(

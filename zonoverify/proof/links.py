@@ -8,6 +8,7 @@ import numpy as np
 from zonoverify.arrays import Array
 from zonoverify.proof.cover import Cover, Piece
 from zonoverify.proof.domain import Domain, Outline, Proofs, gather
+from zonoverify.proof.errors import ProofError
 from zonoverify.proof.exact_lp import minimize
 from zonoverify.proof.law import Law
 from zonoverify.proof.rational import Exact, eye, integers, product, unit_floats, with_one, zeros
@@ -69,7 +70,7 @@ class Linker:
         proofs = {}
         for index, slope in enumerate(unit_floats(goals[:, :-1])):
             for row in np.flatnonzero(np.abs(self._slopes - slope).max(axis=1) < _ALIKE).tolist():
-                if _implies(self.loop.slacks[row], worst_case(goals[[index]], [self._unseen])[0]):
+                if implies(self.loop.slacks[row], worst_case(goals[[index]], [self._unseen])[0]):
                     proofs[str(index)] = {"rows": [row]}
                     break
         return proofs
@@ -84,6 +85,8 @@ class _Goals:
     names: list[int]
 
     def exactly(self, what: str, piece: Piece, goal: Exact) -> dict[str, Any]:
+        if piece.is_relaxed:
+            raise ProofError(f"{what} has no margin where the critical regions were not listed")
         domain, regions, own = self.domain, self.regions, len(self.domain.forms)
         form = product(goal, regions.exact_signals(piece.active))[0]
         sides = [regions.exact_form(piece.active, row) for row in piece.crossed]
@@ -113,7 +116,8 @@ class _Image(_Goals):
         return gather(self.names, piece.polytope.prove(self.forms @ piece.image, terms), exactly)
 
 
-def _implies(fact: Exact, goal: Exact) -> bool:
+def implies(fact: Exact, goal: Exact) -> bool:
+    """Whether the goal is a positive multiple of the fact, or looser than one."""
     if not fact[:-1].any() or integers(fact[:-1]) != integers(goal[:-1]):
         return False
     lead = np.flatnonzero(fact)[0]

@@ -7,13 +7,14 @@ from typing import Any
 Entry = dict[str, Any]
 
 
-def trim(cell: Entry, parent: Entry, way: int) -> None:
+def trim(cell: Entry, parent: Entry, way: int, factors: int) -> None:
     """Change, in place, a cell and the one whose exit number `way` alone leads to it.
 
-    Trim later cells first: each row that they lose can free rows of this one.
+    The cell has so many `factors`. Trim later cells first: each row that they lose can free rows
+    of this one.
     """
     rows = cell["polytope"]["rows"]
-    first_fact, first_goal = len(cell["pieces"][0]["box"]), 2 * len(cell["polytope"]["lower"])
+    first_fact, first_goal = 2 * factors, 2 * len(cell["polytope"]["lower"])
     proofs = list(_proofs(cell))
     used = set(chain.from_iterable(map(_facts, proofs)))
     kept = [row for row in range(len(rows)) if first_fact + row in used]

@@ -3,10 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from zonoverify.mpc.loop import Loop
+from zonoverify.mpc.relaxation import Relaxation
 from zonoverify.proof.cover import Cover, Piece, constant_gain_cover, pivot_cover
 from zonoverify.proof.domain import Breach, Domain, Outline, Proofs
 from zonoverify.proof.errors import ProofError
@@ -15,6 +18,7 @@ from zonoverify.proof.links import Linker
 from zonoverify.proof.outlines import SAME_ROW, Sketch, outline_of, reach_of, wrap
 from zonoverify.proof.rational import exact, integers, unit_floats
 from zonoverify.proof.regions import Regions
+from zonoverify.proof.relaxation import Relaxations
 from zonoverify.proof.tail import tail_sets
 from zonoverify.proof.trim import trim
 from zonoverify.reach.outcome import Cell
@@ -36,7 +40,9 @@ class Node:
     planned: list["Node"] = field(default_factory=list)
     parent: "Node | None" = None
     pins: list[list[int]] = field(default_factory=list)
+    relaxation: Relaxation | None = None
     outline: Outline | None = None
+    factors: int = 0
     exits: list["Node"] = field(default_factory=list)
     entry: dict[str, Any] = field(default_factory=dict)
     onward: "Node | None" = None  # where it goes if the tail does not quite hold its image
@@ -49,8 +55,11 @@ class TubeProver:
     If that leads nowhere, the proof is made again with a later step for them.
     """
 
-    def __init__(self, law: Law, tube: tuple[tuple[Cell, ...], ...], map: Mapper) -> None:
+    def __init__(
+        self, law: Law, planned: Loop, tube: tuple[tuple[Cell, ...], ...], map: Mapper
+    ) -> None:
         self.law, self.loop, self.tube, self._map = law, law.loop, tube, map
+        self._planned = planned
         self.linker, self.ambitious, self._has_gambled = Linker(law, map), True, False
         self._regions: dict[bool, Regions] = {}
         size = len(self.loop.step)
@@ -105,7 +114,7 @@ class TubeProver:
         for node in reversed(queue):
             self.law.watch()
             if node.parent is not None:
-                trim(node.entry, node.parent.entry, node.parent.exits.index(node))
+                trim(node.entry, node.parent.entry, node.parent.exits.index(node), node.factors)
         return [node.entry for node in queue]
 
     def _link(self, node: Node) -> None:
@@ -114,7 +123,12 @@ class TubeProver:
         if self.loop.goal is not None and (proofs := self._try(node, domain, self._in_goal)):
             entry["goal"] = proofs[0]
         settled = not node.planned and self._try(node, domain, self._constant_gain)
-        cover = settled[0] if settled else pivot_cover(domain, regions, self._map)
+        if settled:
+            cover = settled[0]
+        elif node.relaxation is not None:
+            cover = self._relaxations.cover(domain, regions, node.relaxation)
+        else:
+            cover = pivot_cover(domain, regions, self._map)
         ways = self._share_out(node, cover.pieces) if node.planned else [self._end(node, cover)]
         exits = [(pieces, self._outline(child, pieces)) for child, pieces in ways]
         node.entry = entry | self.linker.link(cover, exits)
@@ -136,6 +150,7 @@ class TubeProver:
 
     def _open(self, node: Node) -> tuple[Domain, dict[str, Any]]:
         domain = Domain(self.law, node.outline)
+        node.factors = domain.polytope.box.shape[1]
         entry = {} if node.outline is None else {"polytope": vars(node.outline)}
         return domain, entry | {"limits": domain.keeps("a state limit", self.loop.state_limits)}
 
@@ -155,6 +170,10 @@ class TubeProver:
                 self._has_gambled = True
                 raise
             return []
+
+    @cached_property
+    def _relaxations(self) -> Relaxations:
+        return Relaxations(self.law, self._planned)
 
     def _regions_of(self, domain: Domain) -> Regions:
         if domain.is_first not in self._regions:
@@ -212,6 +231,7 @@ def _plan(tube: tuple[tuple[Cell, ...], ...]) -> Node:
     for following in tube[1:]:
         children = []
         for node, cell in level:
+            node.relaxation = cell.relaxation
             for index in sorted(set(cell.successors.values())):
                 target = following[index]
                 assert target.normals is not None and target.offsets is not None

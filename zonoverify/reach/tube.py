@@ -255,11 +255,14 @@ class Tube:
 
     def _cut(self, node: Node, like: Step | None) -> Step:
         """The cell's step. `like` is that of a cell that held this one."""
+        if like and not like.relaxation:  # a looser law could not prove the cells that follow
+            step = self._listed(node, like.pieces.active, np.inf)
+            assert step is not None
+            return step
         guess = like.relaxation if like else None
         if guess is None and node.parent and node.parent.relaxation:
             guess = node.parent.relaxation.widened()
-        seeds = like.pieces.active if like and not like.relaxation else None
-        if step := self._listed(node, seeds, SHORT_LIST if guess else self.most_listed):
+        if step := self._listed(node, None, SHORT_LIST if guess else self.most_listed):
             return step
         self.budget.report(f"bounding the law at step {node.depth}")
         relaxer = self.dynamics.relaxer(node.states, self.budget)
@@ -267,11 +270,11 @@ class Tube:
         self.work += relaxer.work
         if graph is not None:
             return self.dynamics.relaxed(node.states, graph)
-        if guess and (step := self._listed(node, seeds, self.most_listed)):
+        if guess and (step := self._listed(node, None, self.most_listed)):
             return step
         raise Unbounded(node)
 
-    def _listed(self, node: Node, seeds: Indices | None, most: int) -> Step | None:
+    def _listed(self, node: Node, seeds: Indices | None, most: float) -> Step | None:
         try:
             step = self.dynamics.cut(node.states, self.budget, seeds, most)
         except TooManyRegions:

@@ -42,8 +42,9 @@ def _certified_steps(model: Model, block: Block, cells: list[proved.Cell]) -> It
     front, pieces = [0], 0
     while front:
         pieces += sum(cells[index].pieces for index in front)
+        can_be_cut = pieces <= MOST_PIECES and all(cells[index].pieces for index in front)
         yield [
-            Part(_states(model, block, cells[index]), index not in unsettled, pieces <= MOST_PIECES)
+            Part(_states(model, block, cells[index]), index not in unsettled, can_be_cut)
             for index in front
         ]
         front = sorted(
@@ -78,9 +79,8 @@ def engine_tube(block: Block, outcome: BlockOutcome) -> BlockTube:
         pieces += sum(len(cell.successors) for cell in step)
         if cells > MOST_CELLS:
             break
-        steps.append(
-            [Part(one.factored, not one.successors, pieces <= MOST_PIECES) for one in step]
-        )
+        can_be_cut = pieces <= MOST_PIECES and not any(cell.relaxation for cell in step)
+        steps.append([Part(one.factored, not one.successors, can_be_cut) for one in step])
     tube = BlockTube(block, steps or [[Part(block.loop.initial, settled=False)]])
     if outcome.invariant is not None or outcome.verdict == "inconclusive":
         tube.invariant = outcome.invariant  # a search that ran out of time is not made again

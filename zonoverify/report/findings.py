@@ -22,6 +22,7 @@ class Evidence:
     size: int
     cells: int
     pieces: int
+    unlisted: int  # cells on which the law was bounded without listing its regions
     taken_as_data: tuple[str, ...]
 
 

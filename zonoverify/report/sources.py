@@ -52,6 +52,7 @@ def of_certificate(proved: Proved, certificate: bytes) -> Findings:
             size=len(certificate),
             cells=len(cells),
             pieces=sum(cell.pieces for cell in cells),
+            unlisted=sum(not cell.pieces for cell in cells),
             taken_as_data=tuple(proved.taken_as_data),
         ),
     )

@@ -157,6 +157,8 @@ def _proved(findings: Findings) -> list[Obligation]:
     if evidence is not None:
         status, stable = "proved", f"By a Lyapunov matrix. {stable}"
         cover = f"On {evidence.cells:,} cells, cut into {evidence.pieces:,} critical regions."
+        if evidence.unlisted:
+            cover += f" On {evidence.unlisted:,} of the cells, by bounds on the QP's multipliers."
     chain = "The first cell is the initial set, and each cell's image lies in its successors."
     found = [
         Obligation("The tube holds every run", status, chain),

@@ -1,0 +1,48 @@
+"""A tube whose law was bounded without a list of regions has a certificate too."""
+
+import dataclasses
+
+import pytest
+
+import zonoverify
+from tests.proof.problems import CERTIFIED, RELAXED, analysis, certificate, problem
+from tests.proof.test_prove import claim
+from zonoverify.checker import check
+from zonoverify.proof import ProofError, prove
+
+
+def unlisted(name):
+    blocks = check(certificate(name).data).blocks
+    return sum(not cell.pieces for block in blocks for cell in block.cells)
+
+
+@pytest.mark.parametrize("name", CERTIFIED)
+def test_each_kind_of_problem_is_proved(name):
+    proved = check(certificate(RELAXED + name).data, problem=problem(name).to_dict())
+    assert claim(proved) == claim(analysis(RELAXED + name))
+    assert proved.k_lower <= analysis(name).k_lower <= analysis(name).k_star <= proved.k_star
+
+
+def test_most_of_those_proofs_do_without_a_list():
+    assert sum(unlisted(RELAXED + name) > 0 for name in CERTIFIED) > len(CERTIFIED) / 2
+
+
+def test_bounds_that_do_not_hold_give_no_certificate():
+    name = RELAXED + "repeated-limit"
+    found = analysis(name)
+    (outcome,) = found.outcomes
+    (root,) = outcome.tube[0]
+    halved = dataclasses.replace(root.relaxation, caps=root.relaxation.caps / 2)
+    tube = ((dataclasses.replace(root, relaxation=halved),), *outcome.tube[1:])
+    found = dataclasses.replace(found, outcomes=(dataclasses.replace(outcome, tube=tube),))
+    with pytest.raises(ProofError, match="a bound on the QP's multipliers fails"):
+        prove(problem(name), found)
+
+
+def test_six_saturated_inputs_are_proved_and_reported(monkeypatch, tmp_path):
+    monkeypatch.setattr("zonoverify.reach.tube.MOST_LISTED", 100)
+    monkeypatch.setattr("zonoverify.reach.tube.SHORT_LIST", 100)
+    monkeypatch.setattr("zonoverify.reach.auto.SHARPENING_WORK", 0.0)
+    result = zonoverify.certify(problem("rooms-6"), exact=True, jobs=1).save(tmp_path)
+    assert (result.verdict, result.checked) == ("certified", "exact")
+    assert "by bounds on the QP" in (tmp_path / "report.html").read_text()
