@@ -262,7 +262,8 @@ class Tube:
         guess = like.relaxation if like else None
         if guess is None and node.parent and node.parent.relaxation:
             guess = node.parent.relaxation.widened()
-        if step := self._listed(node, None, SHORT_LIST if guess else self.most_listed):
+        most = SHORT_LIST if guess else self.most_listed
+        if like is None and (step := self._listed(node, None, most)):
             return step
         self.budget.report(f"bounding the law at step {node.depth}")
         relaxer = self.dynamics.relaxer(node.states, self.budget)
