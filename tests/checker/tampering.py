@@ -345,6 +345,7 @@ for arguments in [
     ("point_outside", f"{COVER}/point", [2, 0, 1], "a point is outside its set"),
     ("saturated_point", f"{COVER}/point", [1, 1, 1], "at the point is not within the bounds"),
     ("three_sides", FIRST, lambda sides: sides + sides[:1], "one or two rows"),
+    ("many_multipliers", f"{COVER}/multipliers", times(10**4), "over 500 multipliers"),
     ("no_sides", FIRST, [], "one or two rows"),
     ("other_side", f"{FIRST}/1/row", 0, "not the sides of one limit"),
     ("dropped_side", f"{FIRST}/1", None, "cell 0"),

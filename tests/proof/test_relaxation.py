@@ -7,6 +7,7 @@ import pytest
 import zonoverify
 from tests.proof.problems import CERTIFIED, RELAXED, analysis, certificate, problem
 from tests.proof.test_prove import claim
+from tests.random_plants import random_document
 from zonoverify.checker import check
 from zonoverify.proof import ProofError, prove
 
@@ -46,3 +47,13 @@ def test_six_saturated_inputs_are_proved_and_reported(monkeypatch, tmp_path):
     result = zonoverify.certify(problem("rooms-6"), exact=True, jobs=1).save(tmp_path)
     assert (result.verdict, result.checked) == ("certified", "exact")
     assert "by bounds on the QP" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("seed", [87, 358])
+def test_a_tube_that_was_tightened_is_still_proved(seed, monkeypatch):
+    monkeypatch.setattr("zonoverify.reach.tube.MOST_LISTED", 1)
+    monkeypatch.setattr("zonoverify.reach.tube.SHORT_LIST", 1)
+    monkeypatch.setattr("zonoverify.reach.auto.SHARPENING_WORK", 0.15)
+    given = zonoverify.Problem.from_dict(random_document(seed))
+    result = zonoverify.certify(given, exact=True, jobs=1)
+    assert (result.verdict, result.checked) == ("certified", "exact")

@@ -15,6 +15,7 @@ from .refusal import require, within
 from .shapes import Table, inside
 
 HALF = Fraction(1, 2)
+MAX_MULTIPLIERS = 500
 
 
 class Relaxation:
@@ -22,6 +23,7 @@ class Relaxation:
 
     def __init__(self, law: Law, domain: Domain, cover: Table) -> None:
         groups, own, count = cover["multipliers"], len(domain.box.sides), len(law.gradient)
+        require(len(groups) <= MAX_MULTIPLIERS, f"a cell has over {MAX_MULTIPLIERS} multipliers")
         bounds = [bound for group in groups for bound in group]
         require(
             all(one["cap"] > 0 and one["room"] > 0 for one in bounds), "a bound is not positive"
@@ -61,7 +63,7 @@ class Relaxation:
 
 def _sides(law: Law, rows: list[int]) -> list[Matrix]:
     """The slack of one row, or of each side of one limit, over its largest weight on z."""
-    sides = [law.slacks[[row]] for row in rows]
+    sides = [law.slacks[[row]] for row in rows[:2]]
     sizes = [side.columns(range(len(law.gradient))).largest() for side in sides]
     require(len(rows) in (1, 2) and all(sizes), "a multiplier needs one or two rows that feel z")
     sides = [Matrix(side.rows, side.width, size) for side, size in zip(sides, sizes, strict=True)]

@@ -104,6 +104,13 @@ class Relaxer:
                 return None
         return None
 
+    def tighten(self, known: Relaxation) -> Graph | None:
+        """Bounds no looser than those that are `known` on a set that holds the domain."""
+        graph = self.graph(known)
+        if graph is None or (reached := self._reached(graph)) is None:
+            return None
+        return self._shrunk(graph, reached)
+
     def graph(self, bounds: Relaxation) -> Graph | None:
         """The polytope of these bounds, whether or not they hold. None if it is too large."""
         G, own, caps = self.qp.G, self.domain.factors, bounds.caps

@@ -8,7 +8,7 @@ import numpy as np
 from zonoverify.arrays import Array, Indices
 from zonoverify.errors import Undecided
 from zonoverify.mpc.regions import piece_seconds
-from zonoverify.mpc.relaxation import Relaxation
+from zonoverify.mpc.relaxation import Graph, Relaxation, Relaxer
 from zonoverify.reach.budget import Budget
 from zonoverify.reach.dynamics import TOLERANCE, Aim, Dynamics, Step, TooManyRegions
 from zonoverify.reach.outcome import ActiveSet, Cell
@@ -254,26 +254,29 @@ class Tube:
             raise Undecided(f"round-off emptied the tube at step {node.depth}")
 
     def _cut(self, node: Node, like: Step | None) -> Step:
-        """The cell's step. `like` is that of a cell that held this one."""
-        if like and not like.relaxation:  # a looser law could not prove the cells that follow
+        """The cell's step. `like` is that of a cell that held this one.
+
+        The law is never bounded more loosely than there, since the cells that follow rest on it.
+        """
+        guess = node.parent.relaxation if node.parent else None
+        if like is None:
+            step = self._listed(node, None, SHORT_LIST if guess else self.most_listed)
+            step = step or self._relaxed(node, lambda one: one.relax(guess and guess.widened()))
+        elif (guess := like.relaxation) is not None:
+            step = self._relaxed(node, lambda one: one.tighten(guess))
+        else:
             step = self._listed(node, like.pieces.active, np.inf)
-            assert step is not None
-            return step
-        guess = like.relaxation if like else None
-        if guess is None and node.parent and node.parent.relaxation:
-            guess = node.parent.relaxation.widened()
-        most = SHORT_LIST if guess else self.most_listed
-        if like is None and (step := self._listed(node, None, most)):
-            return step
+        if step is None and guess:
+            step = self._listed(node, None, self.most_listed)
+        if step is None:
+            raise Unbounded(node)
+        return step
+
+    def _relaxed(self, node: Node, find: Callable[[Relaxer], Graph | None]) -> Step | None:
         self.budget.report(f"bounding the law at step {node.depth}")
-        relaxer = self.dynamics.relaxer(node.states, self.budget)
-        graph = relaxer.relax(guess)
+        graph = find(relaxer := self.dynamics.relaxer(node.states, self.budget))
         self.work += relaxer.work
-        if graph is not None:
-            return self.dynamics.relaxed(node.states, graph)
-        if guess and (step := self._listed(node, None, self.most_listed)):
-            return step
-        raise Unbounded(node)
+        return self.dynamics.relaxed(node.states, graph) if graph else None
 
     def _listed(self, node: Node, seeds: Indices | None, most: float) -> Step | None:
         try:
