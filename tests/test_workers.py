@@ -1,8 +1,11 @@
 """The result does not depend on who does the work."""
 
 import threading
+from concurrent import futures
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
@@ -92,24 +95,46 @@ def test_a_cluster_writes_the_same_certificate_though_it_loses_a_worker(
     assert outcome(result) == outcome(proved_alone)
 
 
-def test_a_cluster_gives_the_same_result_though_it_loses_a_worker(masses, alone, monkeypatch):
-    monkeypatch.setattr("zonoverify.workers.CLUSTER_GRAIN", 3e-4)  # these tasks are short
+def test_a_cluster_gives_the_same_result_though_it_loses_a_worker(helped, monkeypatch):
+    monkeypatch.setattr("zonoverify.workers.CLUSTER_GRAIN", 1e-3)  # these tasks are short
+    monkeypatch.setattr("zonoverify.processes._Job._meanwhile", waiting_for_a_helper)
+    problem = zonoverify.load(PROBLEMS / "masses-4.toml")
+    alone, lost = zonoverify.certify(problem, jobs=1), []
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
-        done_at_loss = []
-
-        def tasks_done():
-            return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+    with LocalCluster(host="127.0.0.1", **options) as cluster:
 
         def lose_a_worker(message):
-            if "step 2" in message and not done_at_loss:
-                done_at_loss.append(tasks_done())
+            if "step 2" in message and not lost:
+                lost.append(set(helped))
+                helped.clear()
                 psutil.Process(cluster.workers[0].pid).kill()
 
         address = cluster.scheduler_address
-        result = zonoverify.certify(masses, scheduler=address, progress=lose_a_worker)
-        assert 0 < done_at_loss[0] < tasks_done()
+        result = zonoverify.certify(problem, scheduler=address, progress=lose_a_worker)
+    assert (lost, helped) == ([{"mpc"}], {"mpc"})
     assert outcome(result) == outcome(alone)
+
+
+def waiting_for_a_helper(job, wanted):
+    """Or the caller might be done before the cluster has loaded anything."""
+    futures.wait(job.sent, timeout=60)
+    return wanted
+
+
+def test_a_cluster_is_sent_a_large_array_once(monkeypatch):
+    sent, scatter = [], Client.scatter
+    monkeypatch.setattr(Client, "scatter", lambda *a, **k: sent.append(1) or scatter(*a, **k))
+    monkeypatch.setattr("zonoverify.processes.SHORTEST_BATCH", 0)
+    table = np.arange(100_000.0)
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        start_workers(scheduler=cluster.scheduler_address) as workers,
+    ):
+        for function in (partial(np.take, table), partial(np.searchsorted, table)):
+            assert list(workers.compiled(function, range(9))) == list(range(9))
+            futures.wait(workers.compiled.__self__._busy, timeout=60)
+    assert len(sent) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
-"""Other processes, local or on a cluster, that share work which holds the interpreter lock."""
+"""Other processes, local or on a cluster, that share the caller's work."""
 
 import gc
+import io
 import pickle
 import signal
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,12 @@ SHORTEST_BATCH, LONGEST_BATCH = 0.004, 0.25
 PATIENCE = 1.0
 
 Function = Callable[[Any], Any]
+# A pickled function, and by their persistent names the objects that the executor sends apart.
+Parcel = tuple[bytes, dict[str, Any]]
+
+
+def _pack_whole(function: Function) -> Parcel:
+    return pickle.dumps(function), {}
 
 
 class Helpers:
@@ -26,8 +33,10 @@ class Helpers:
     helpers may be slow to start or be lost, and each exception is raised here, in its turn.
     """
 
-    def __init__(self, executor: Executor, count: int) -> None:
-        self._executor, self.count = executor, count
+    def __init__(
+        self, executor: Executor, count: int, pack: Callable[[Function], Parcel] = _pack_whole
+    ) -> None:
+        self._executor, self.count, self.pack = executor, count, pack
         self._busy: list[Future[Any]] = []
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -95,16 +104,19 @@ class _Job:
             left, each = len(self.items) - self.untaken, self.own_seconds / self.own_count
             share = min(left // (2 * self.helpers.count + 2), int(LONGEST_BATCH / each))
             size = max(share, int(SHORTEST_BATCH / each) + 1)
-            if size > left:
+            if size > left or self._parcel is None:
                 return
             batch = range(self.untaken, self.untaken + size)
             items = pickle.dumps(self.items[batch.start : batch.stop])
-            self.sent[self.helpers.submit(_run_batch, self._pickled, items)] = batch
+            self.sent[self.helpers.submit(_run_batch, *self._parcel, items)] = batch
             self.untaken = batch.stop
 
     @cached_property
-    def _pickled(self) -> bytes:
-        return pickle.dumps(self.function)
+    def _parcel(self) -> Parcel | None:
+        try:
+            return self.helpers.pack(self.function)
+        except OSError:  # no worker is left to take it, or the scheduler is gone
+            return None
 
     def _collect(self, wanted: int) -> None:
         for future in [future for future in self.sent if future.done()]:
@@ -125,9 +137,11 @@ def set_up(prepare: bytes) -> None:
     gc.enable()
 
 
-def _run_batch(function: bytes, items: bytes) -> bytes:
+def _run_batch(function: bytes, apart: dict[str, Any], items: bytes) -> bytes:
     """The results up to the first item that fails."""
-    results, run, own = [], _loaded(function), pickle.loads(items)
+    if not (kept := _last_function(function)):
+        kept.append(_Unpacker(function, apart).load())
+    results, run, own = [], kept[0], pickle.loads(items)
     with suppress(Exception):
         for item in own:
             results.append(run(item))
@@ -135,9 +149,18 @@ def _run_batch(function: bytes, items: bytes) -> bytes:
 
 
 @lru_cache(maxsize=1)
-def _loaded(function: bytes) -> Any:
-    """A function keeps its caches from one batch to the next."""
-    return pickle.loads(function)
+def _last_function(function: bytes) -> list[Function]:
+    """Where a function is kept, with its caches, from one batch to the next."""
+    return []
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, data: bytes, apart: dict[str, Any]) -> None:
+        super().__init__(io.BytesIO(data))
+        self._apart = apart
+
+    def persistent_load(self, name: str) -> Any:
+        return self._apart[name]
 
 
 class Rebuilt:

@@ -7,14 +7,13 @@ depend on the number of workers.
 import os
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
 from typing import Any
 
-from zonoverify.errors import InputError
 from zonoverify.processes import Helpers, set_up
 from zonoverify.threads import map_alongside, serial_blas
 
@@ -23,10 +22,8 @@ Prepare = Callable[[], None] | None
 Sharing = Callable[[int, Prepare], Mapper]
 
 MOST_JOBS = 1024
-# Seconds to wait for a Dask scheduler to answer.
-CONNECTION_PATIENCE = 10
 # Seconds of work below which a task costs more to hand over than to do.
-THREAD_GRAIN, CLUSTER_GRAIN = 1e-4, 5e-3
+THREAD_GRAIN, CLUSTER_GRAIN = 1e-4, 0.02
 # Seconds of work in one task at most, since the limits are looked at between tasks.
 LONGEST_TASK = 0.2
 # A process pays for its start with this many pieces to prove, or bytes of a certificate to check.
@@ -45,6 +42,7 @@ class Workers:
     python: Sharing = lambda most, prepare: map
     count: int = 1
     grain: float = LONGEST_TASK
+    longest: float = LONGEST_TASK
 
     def in_batches(
         self, function: Callable[[Any], Any], items: Any, seconds: float, fewest: int = 1
@@ -55,7 +53,7 @@ class Workers:
         """
         if seconds < 2 * self.grain or len(items) < 2 * fewest:
             return [function(items)]
-        least, most = (ceil(len(items) * one / seconds) for one in (self.grain, LONGEST_TASK))
+        least, most = (ceil(len(items) * one / seconds) for one in (self.grain, self.longest))
         batches, start = [], 0
         while start < len(items):
             share = 2 * (len(items) - start) // (3 * self.count)
@@ -83,9 +81,12 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
     with ExitStack() as stack:
         stack.enter_context(serial_blas())
         if scheduler is not None:
-            executor, count = _cluster(scheduler, stack)
-            remote = _sharing(lambda most, prepare: Helpers(executor, count))
-            yield Workers(_mapper(executor), remote, count, CLUSTER_GRAIN)
+            from zonoverify.cluster import connect
+
+            helpers = connect(scheduler, stack)
+            remote = _sharing(lambda most, prepare: helpers)
+            # Its tasks are all short, since the helpers join them as the clock suggests.
+            yield Workers(helpers.map, remote, helpers.count + 1, CLUSTER_GRAIN, CLUSTER_GRAIN)
         elif jobs == 1:
             yield ALONE
         else:
@@ -94,14 +95,6 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
             alongside = partial(map_alongside, threads, jobs - 1)
             local = _sharing(partial(_processes, stack, jobs - 1))
             yield Workers(alongside, local, jobs, THREAD_GRAIN)
-
-
-def _mapper(executor: Executor) -> Mapper:
-    def mapped(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterable[Any]:
-        items = list(items)
-        return executor.map(function, items) if len(items) > 1 else map(function, items)
-
-    return mapped
 
 
 def _sharing(start: Callable[[int, Prepare], Helpers]) -> Sharing:
@@ -130,18 +123,3 @@ def _processes(stack: ExitStack, allowed: int, most: int, prepare: Prepare) -> H
     helpers = Helpers(pool, count)
     helpers.submit(int)  # the first task starts them all
     return helpers
-
-
-def _cluster(address: str, stack: ExitStack) -> tuple[Executor, int]:
-    """The executor of a Dask cluster, and how many tasks it can run at once."""
-    try:
-        from distributed import Client
-    except ImportError:
-        cause = 'needs Dask: install the extra with pip install ".[cluster]"'
-        raise InputError(cause, "scheduler") from None
-    try:
-        client = Client(address, timeout=CONNECTION_PATIENCE, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}", "scheduler") from None
-    stack.callback(client.close)
-    return client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
