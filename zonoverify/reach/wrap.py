@@ -20,6 +20,8 @@ THINNEST = 1e-11
 FLAT = 1e-7
 # A row that cuts less than this off the cell, in its frame, is dropped, so the cell errs outward.
 NEEDLESS = 1e-12
+# A point this near to a row, in the frame, is on it. That only decides which rows are tested.
+CLEAR = 1e-7
 # The hull of the known points is taken to hold at least this share of the frame.
 CORE = 1e-3
 # A batch has at least this many directions, which share the cost of laying out each piece's rows.
@@ -135,7 +137,12 @@ class Wrap:
 
     def prune(self) -> None:
         cell = self.factored()
-        needed = needed_rows(cell.rows, cell.offsets, NEEDLESS)
+        # A row needs no LP if some point of the cloud lies on it, and clear of all others.
+        cloud = self.in_frame(self.cloud)
+        cloud = cloud[np.abs(cloud).max(axis=1) < 1 - CLEAR]
+        on = cloud @ cell.rows.T > cell.offsets - CLEAR * np.linalg.norm(cell.rows, axis=1)
+        sure = on[on.sum(axis=1) == 1].any(axis=0)
+        needed = needed_rows(cell.rows, cell.offsets, NEEDLESS, sure=sure)
         self.normals, self.offsets = self.normals[needed], self.offsets[needed]
 
     def tighten(self, effort: Effort, random: np.random.Generator) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zonoverify.arrays import Array, Indices
+from zonoverify.arrays import Array, Indices, Mask
 from zonoverify.solvers.jit import kernel, variable
 
 # A row of unit length that is passed by less than this counts as met; the bound errs upward.
@@ -342,12 +342,14 @@ def maximize(
 
 
 @kernel
-def _drop_implied(rows: Array, offsets: Array, box: Array, margin: float) -> Indices:
+def _drop_implied(rows: Array, offsets: Array, box: Array, margin: float, sure: Mask) -> Indices:
     count, n = rows.shape
     order = np.arange(count)
     work, basis = workspace(n)
     first = variable(0)
     for k in range(count - 1, -1, -1):
+        if sure[order[k]]:
+            continue
         last = count - 1
         order[k], order[last] = order[last], order[k]
         offsets[k], offsets[last] = offsets[last], offsets[k]
@@ -359,12 +361,17 @@ def _drop_implied(rows: Array, offsets: Array, box: Array, margin: float) -> Ind
     return order[:count]
 
 
-def needed_rows(rows: Array, offsets: Array, margin: float, box: Array | None = None) -> Indices:
+def needed_rows(
+    rows: Array, offsets: Array, margin: float, box: Array | None = None, sure: Mask | None = None
+) -> Indices:
     """The rows that are left, in order, when those that the rest imply are dropped, last first.
 
     A row is dropped if the rest, with the box, pass it by less than `margin` times its length.
+    The `sure` ones are kept untested.
     """
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     lengths[lengths == 0.0] = 1.0
     box = unit_box(rows.shape[1]) if box is None else dense(box)
-    return np.sort(_drop_implied(dense(rows / lengths[:, None]), offsets / lengths, box, margin))
+    sure = np.zeros(len(rows), dtype=bool) if sure is None else sure
+    unit = dense(rows / lengths[:, None]), offsets / lengths
+    return np.sort(_drop_implied(*unit, box, margin, sure))

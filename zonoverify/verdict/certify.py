@@ -18,6 +18,7 @@ from zonoverify.reach.budget import DEFAULT_MAX_STEPS, Budget, MemoryWatch
 from zonoverify.reach.checkpoint import Checkpoint
 from zonoverify.reach.outcome import Analysis
 from zonoverify.reach.warm_up import load_kernels
+from zonoverify.threads import serial_blas
 from zonoverify.verdict.result import Result, result_of
 from zonoverify.workers import MOST_JOBS, start_workers
 
@@ -27,6 +28,7 @@ CERTIFICATE_SHARE = 0.5
 LAST_CHECK = 10.0
 
 
+@serial_blas()
 def certify(
     problem: Problem,
     *,
