@@ -1,19 +1,22 @@
 """Time and memory of `certify` against the horizon, the steps, the states and the workers.
 
-Name some of the parts `horizon`, `steps`, `states`, `workers`, `limits` and `quadcopter` to run
-only those. Each row runs in a process of its own.
+Name some of the parts `horizon`, `steps`, `states`, `quadcopter`, `unlisted`, `workers` and `limits`
+to run only those. Each row runs in a process of its own.
 """
 
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 from certify import PROBLEMS, in_new_process, peak_megabytes, timed, warm_up
-from scipy.linalg import fractional_matrix_power
+from scipy.linalg import block_diag, fractional_matrix_power
 
 import zonoverify
 from zonoverify.mpc.reduce import build_model
+from zonoverify.reach import tube
 from zonoverify.reach.analysis import analyse
 from zonoverify.reach.budget import Budget
 
@@ -35,6 +38,22 @@ def rendezvous(horizon=51, heavier=1):
     bounds = document["disturbance"].items()
     document["disturbance"] = {side: share * np.array(bound) for side, bound in bounds}
     return zonoverify.Problem.from_dict(document)
+
+
+def twice(name):
+    """Two copies of a problem whose sets are boxes, which nothing couples."""
+    document = load(name).to_dict()
+    for table, keys in (("plant", "AB"), ("controller", "QR")):
+        document[table] |= {key: block_diag(*[document[table][key]] * 2) for key in keys}
+    for box in (*document["constraints"].values(), document["initial"], document["disturbance"]):
+        box |= {side: 2 * box[side] for side in ("lower", "upper")}
+    document["controller"]["target"] *= 2
+    return zonoverify.Problem.from_dict(document)
+
+
+def always_listed(name):
+    tube.MOST_LISTED = np.inf
+    return load(name)
 
 
 def measure(make, arguments, options):
@@ -108,13 +127,49 @@ def quadcopter():
     show(rows, "states", "verdict", "k*", "checked", "seconds", "MB")
 
 
+def unlisted():
+    ways = (
+        ("listed", always_listed, {"time_limit": 60, "repeats": 1}),
+        ("bounded", load, {}),
+        ("bounded", load, {"exact": True}),
+    )
+    rows = [
+        {"problem": f"`{name}`", "law": law} | row(make, name, jobs=None, **options)
+        for name in ("rooms-6", "rooms-12")
+        for law, make, options in ways
+    ]
+    show(rows, "problem", "law", "verdict", "k*", "checked", "seconds", "MB")
+
+
+def seconds_of(make, name, options):
+    return timed(make(name), repeats=1, **options)[1]
+
+
 def workers():
+    """The machine's speed drifts, so the three ways to run take turns."""
+    cases = (
+        ("`masses-4`", load, "masses-4", False, 41),
+        ("`masses-4`", load, "masses-4", True, 9),
+        ("`rooms-12`", load, "rooms-12", False, 3),
+        ("`masses-2`, as two blocks", twice, "masses-2", False, 11),
+        ("`masses-3`, as two blocks", twice, "masses-3", False, 11),
+    )
     rows = []
-    for exact in (False, True):
-        one, two = (row(load, "masses-4", jobs=jobs, exact=exact) for jobs in (1, 2))
-        times = {"1 worker (s)": one["seconds"], "2 workers (s)": two["seconds"]}
-        rows.append(two | times | {"ratio": one["seconds"] / two["seconds"]})
-    show(rows, "checked", "1 worker (s)", "2 workers (s)", "ratio")
+    with ProcessPoolExecutor(2, get_context("spawn"), initializer=warm_up) as pool:
+        for label, make, name, exact, turns in cases:
+
+            def side_by_side(runs, jobs, make=make, name=name, exact=exact):
+                task = seconds_of, make, name, {"jobs": jobs, "exact": exact}
+                return np.mean([one.result() for one in [pool.submit(*task) for _ in range(runs)]])
+
+            times = [[side_by_side(*way) for way in ((2, 1), (1, 1), (1, 2))] for _ in range(turns)]
+            both, one, two = np.median(times, axis=0)
+            rows.append(
+                {"problem": label, "checked": "exact" if exact else "float"}
+                | {"1 worker (s)": one, "2 workers (s)": two, "ratio": one / two}
+                | {"two separate runs": 2 * one / both}
+            )
+    show(rows, *rows[0])
 
 
 def limits():
@@ -126,7 +181,8 @@ def limits():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (horizon, steps, states, workers, limits, quadcopter)}
+    every = horizon, steps, states, quadcopter, unlisted, workers, limits
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         began = time.perf_counter()
         parts[name]()

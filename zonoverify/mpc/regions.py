@@ -135,7 +135,7 @@ def critical_pieces(
         wave = np.vstack(neighbours)
     if len(start) and not count:
         raise Undecided("round-off hides the critical region at a feasible state")
-    active, counts, boxes, points, laws, table, touched = (
+    active, counts, boxes, points, laws, rows, offsets, origins, touched = (
         np.concatenate(part) for part in zip(*found, strict=True)
     )
     laws[:, :, :-1] -= qp.gain
@@ -144,9 +144,9 @@ def critical_pieces(
         domain=domain,
         active=active,
         laws=laws,
-        rows=dense(table[:, :-2]),
-        offsets=dense(table[:, -2]),
-        row_origins=table[:, -1].astype(np.int64),
+        rows=rows,
+        offsets=offsets,
+        row_origins=origins,
         starts=np.concatenate([[0], np.cumsum(counts)]),
         boxes=boxes,
         points=points,
@@ -196,7 +196,8 @@ class _Cutter:
         met = counts >= 0
         pieces = candidates[met], counts[met], boxes[met], points[met], laws[met]
         # The tables are views of buffers with room to spare, which should not be kept.
-        return *pieces, table.copy(), edges.copy(), neighbours.astype(np.int64)
+        rows = table[:, :-2].copy(), table[:, -2].copy(), table[:, -1].astype(np.int64)
+        return *pieces, *rows, edges.copy(), neighbours.astype(np.int64)
 
 
 def _unseen(candidates: Indices, seen: set[bytes]) -> Indices:
