@@ -1,7 +1,7 @@
 """Time and memory of `certify` against the horizon, the steps, the states and the workers.
 
-Name some of the parts `horizon`, `steps`, `states`, `quadcopter`, `unlisted`, `workers` and `limits`
-to run only those. Each row runs in a process of its own.
+Name some of the parts `horizon`, `steps`, `states`, `quadcopter`, `unlisted`, `workers` and
+`limits` to run only those. Each row runs in a process of its own.
 """
 
 import sys
@@ -48,6 +48,7 @@ def twice(name):
     for box in (*document["constraints"].values(), document["initial"], document["disturbance"]):
         box |= {side: 2 * box[side] for side in ("lower", "upper")}
     document["controller"]["target"] *= 2
+    del document["plant"]["states"], document["plant"]["inputs"]
     return zonoverify.Problem.from_dict(document)
 
 
