@@ -151,9 +151,8 @@ def workers():
     cases = (
         ("`masses-4`", load, "masses-4", False, 41),
         ("`masses-4`", load, "masses-4", True, 9),
-        ("`rooms-12`", load, "rooms-12", False, 3),
-        ("`masses-2`, as two blocks", twice, "masses-2", False, 11),
-        ("`masses-3`, as two blocks", twice, "masses-3", False, 11),
+        ("`rooms-12`", load, "rooms-12", False, 5),
+        ("`rooms-6`, as two blocks", twice, "rooms-6", False, 1),
     )
     rows = []
     with ProcessPoolExecutor(2, get_context("spawn"), initializer=warm_up) as pool:

@@ -10,7 +10,7 @@ from tests.plain_sets import highest
 from tests.random_plants import random_document
 from zonoverify.mpc.least_distance import LeastDistanceQP
 from zonoverify.mpc.qp import ParametricQP
-from zonoverify.mpc.regions import critical_pieces
+from zonoverify.mpc.regions import critical_pieces, seem_more_than
 from zonoverify.sets.factored import FactorSet
 
 
@@ -152,3 +152,14 @@ def test_the_support_of_the_pieces_is_that_of_the_best():
             for piece, cost in enumerate(direction @ maps)
         )
         assert value == pytest.approx(max(each), abs=1e-8)
+
+
+def test_a_sample_tells_a_great_many_regions_from_a_few():
+    def saturating(size):
+        """z = -x, held to the unit box, which has 3^size regions."""
+        eye = np.eye(size)
+        qp = ParametricQP(eye, eye, np.r_[eye, -eye], np.ones(2 * size), np.zeros((2 * size, size)))
+        return LeastDistanceQP.of(qp, eye), within(*[2] * size)
+
+    assert seem_more_than(*saturating(14), 1000)
+    assert not seem_more_than(*saturating(3), 1000)

@@ -10,6 +10,7 @@ holds under degeneracy as well, because flat pieces are kept.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import isqrt
 from typing import Any
 
 import numpy as np
@@ -152,6 +153,21 @@ def critical_pieces(
         points=points,
         edges=np.vstack([*edges, touched]),
     )
+
+
+def seem_more_than(qp: LeastDistanceQP, domain: FactorSet, count: int) -> bool:
+    """Whether a quick sample suggests that more than `count` regions meet the domain.
+
+    Were there no more, two of these points would likely share a region, as regions differ in size.
+    """
+    random, seen = np.random.default_rng(0), set()
+    for _ in range(isqrt(count) + 2):
+        corners = domain.extremes(random.normal(size=(2, domain.dimension)))[1]
+        active = qp.active_set_at(domain.at(random.dirichlet(np.ones(2)) @ corners))[0]
+        if active is None or active.tobytes() in seen:
+            return False
+        seen.add(active.tobytes())
+    return True
 
 
 def piece_seconds(qp: LeastDistanceQP, domain: FactorSet) -> float:

@@ -1,7 +1,7 @@
 """One step of a block's closed loop, taken on a set, and what must hold at each step."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from zonoverify.invariant.maximal import InvariantSet, maximal_invariant_set
 from zonoverify.mpc.dynamics import spectral_radius
 from zonoverify.mpc.least_distance import LeastDistanceQP
 from zonoverify.mpc.loop import Loop
-from zonoverify.mpc.regions import Pieces, critical_pieces, single_piece
+from zonoverify.mpc.regions import Pieces, critical_pieces, seem_more_than, single_piece
 from zonoverify.mpc.relaxation import Graph, Relaxation, Relaxer
 from zonoverify.reach.budget import Budget
 from zonoverify.sets.factored import FactorSet
@@ -18,6 +18,8 @@ from zonoverify.sets.factored import FactorSet
 # An obligation that fails by less than this, in scaled states, passes in floating point. That
 # errs toward "certified", so such a verdict is marked tight and settled by the exact check.
 TOLERANCE = 1e-7
+# Once a list of regions has this share of the length allowed, a sample tells whether to go on.
+SAMPLED_FROM = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,11 @@ class Step:
 
 
 class TooManyRegions(Exception):
-    """More critical regions meet a set than were to be listed."""
+    """More critical regions meet a set than were to be listed. `listed` of them were."""
+
+    def __init__(self, listed: float) -> None:
+        super().__init__(listed)
+        self.listed = listed
 
 
 class Dynamics:
@@ -105,14 +111,17 @@ class Dynamics:
     def cut(
         self, states: FactorSet, budget: Budget, seeds: Indices | None = None, most: float = np.inf
     ) -> Step:
-        """Raises: TooManyRegions: if there are more than `most` pieces."""
+        """Raises: TooManyRegions: if there are more than `most` pieces, or seem to be."""
+        measured = self._measured(states)
+        is_hopeless = cache(lambda: seem_more_than(self.qp, measured, int(most)))
 
         def watch(pieces: int) -> None:
             budget.check()
+            if pieces > SAMPLED_FROM * most and is_hopeless():
+                raise TooManyRegions(SAMPLED_FROM * most)
             if pieces > most:
-                raise TooManyRegions
+                raise TooManyRegions(most)
 
-        measured = self._measured(states)
         pieces = critical_pieces(self.qp, measured, seeds, watch, budget.workers)
         parameter = np.zeros((self.states + 1, measured.factors + 1))
         parameter[:-1, :-1], parameter[:-1, -1] = measured.generators, measured.center

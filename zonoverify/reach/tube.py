@@ -279,12 +279,13 @@ class Tube:
         return self.dynamics.relaxed(node.states, graph) if graph else None
 
     def _listed(self, node: Node, seeds: Indices | None, most: float) -> Step | None:
+        each = piece_seconds(self.dynamics.qp, node.states)
         try:
             step = self.dynamics.cut(node.states, self.budget, seeds, most)
-        except TooManyRegions:
-            step = None
-        pieces = len(step.pieces) if step else most
-        self.work += pieces * piece_seconds(self.dynamics.qp, node.states)
+        except TooManyRegions as overflow:
+            self.work += overflow.listed * each
+            return None
+        self.work += len(step.pieces) * each
         return step
 
     def _new_edges(self, edges: Array) -> Array:
