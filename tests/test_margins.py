@@ -106,3 +106,28 @@ def test_the_command(tmp_path, capsys):
     assert "cut short" in capsys.readouterr().out
     assert main(["margin", path, "--time-limit", "0"]) == 2
     assert "--time-limit" in capsys.readouterr().err
+
+
+def test_workers_share_a_search_without_changing_it():
+    problem = load(PROBLEMS / "rendezvous.toml")
+    alone, shared = (margin(problem, jobs=jobs).to_dict() | {"seconds": 0} for jobs in (1, 3))
+    assert alone == shared
+    with pytest.raises(InputError, match="jobs: expected a whole number"):
+        margin(problem, jobs=0)
+
+
+def test_patience_grows_until_some_multiple_is_certified(monkeypatch):
+    clock, put_off = [0.0], []
+
+    def slow_proof(search, factor, budget):
+        clock[0] += 3 * margins.FIRST_PATIENCE
+        if budget.interrupted():
+            put_off.append(factor)
+            return "time-limit"
+        return None if factor < 3 else "infeasible"
+
+    monkeypatch.setattr(margins.time, "process_time", lambda: clock[0])
+    monkeypatch.setattr(margins._Search, "_why_not", slow_proof)
+    found = margin(load(PROBLEMS / "integrator.toml"), of="initial")
+    assert found.certified_scale < 3 <= found.uncertified_scale
+    assert len(put_off) == 2

@@ -18,8 +18,10 @@ from zonoverify.mpc.reduce import build_model
 from zonoverify.mpc.uncertainty import extent, factored
 from zonoverify.reach.analysis import analyse
 from zonoverify.reach.budget import DEFAULT_MAX_STEPS, Budget, LimitReached
+from zonoverify.threads import serial_blas
 from zonoverify.verdict.advice import worst_row as worst_row
 from zonoverify.verdict.certify import certify
+from zonoverify.workers import require_jobs, start_workers
 
 MARGIN_FORMAT = 1
 BRACKET = 1.01
@@ -29,7 +31,8 @@ SMALLEST, LARGEST = 1e-6, 1e6
 CLEARLY_EMPTY = 1e-6
 _SECANT_STEPS = 6
 # A multiple that is still open after this many CPU seconds is put off, since those nearest the
-# true margin are the hardest and are seldom needed. The patience grows if one is needed.
+# true margin are the hardest and are seldom needed. The patience grows if one is needed, and on a
+# problem of which even the easy multiples take long.
 FIRST_PATIENCE = 4.0
 
 
@@ -69,12 +72,14 @@ class Margin:
         return "\n  ".join(lines)
 
 
+@serial_blas()
 def margin(
     problem: Problem,
     *,
     of: str = "disturbance",
     max_steps: int = DEFAULT_MAX_STEPS,
     time_limit: float | None = None,
+    jobs: int | None = None,
     progress: Callable[[str], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
 ) -> Margin:
@@ -83,7 +88,7 @@ def margin(
     Args:
         of: "disturbance" scales W about the origin, and tightens the QP anew for each multiple
             unless `tighten_by` fixes it. "initial" scales X0 about its centre.
-        max_steps, progress, should_stop: as in `certify`.
+        max_steps, jobs, progress, should_stop: as in `certify`.
         time_limit: seconds for the whole search, after which the bracket so far is returned.
 
     Raises:
@@ -91,6 +96,7 @@ def margin(
     """
     if not isinstance(problem, Problem):
         raise InputError("expected a Problem from zonoverify.load", "problem")
+    require_jobs(jobs)
     started = time.monotonic()
     budget = Budget(
         max_steps and count(max_steps, "max_steps", 10**9, "the limit"),
@@ -99,12 +105,14 @@ def margin(
         report=progress or Budget().report,
         interrupted=should_stop or Budget().interrupted,
     )
-    search = _Search(problem, choice(of, "of", ("disturbance", "initial")), budget)
-    try:
-        search.run()
-        complete = True
-    except LimitReached:
-        complete = False
+    of = choice(of, "of", ("disturbance", "initial"))
+    with start_workers(jobs) as workers:
+        search = _Search(problem, of, replace(budget, workers=workers))
+        try:
+            search.run()
+            complete = True
+        except LimitReached:
+            complete = False
     return Margin(
         name=problem.name,
         of=search.of,
@@ -163,7 +171,8 @@ class _Search:
 
     def _probe(self, factor: float) -> None:
         self.budget.check()
-        given_up = time.process_time() + self.patience
+        begun = time.process_time()
+        given_up = begun + self.patience
         budget = replace(
             self.budget,
             report=lambda line: self.budget.report(f"at {factor:g} times: {line}"),
@@ -171,8 +180,11 @@ class _Search:
         )
         reason = self._why_not(factor, budget)
         if reason is None:
+            if self.lower is None:
+                self.patience = max(self.patience, 2 * (time.process_time() - begun))
             self.lower = factor
         elif reason == "time-limit":
+            self.patience *= 2 if self.lower is None else 1
             self.put_off.append(factor)
         else:
             self.upper, self.reason = factor, reason
@@ -192,7 +204,7 @@ class _Search:
             reason = certify(
                 problem,
                 max_steps=budget.max_steps,
-                jobs=1,
+                jobs=budget.workers.count,
                 time_limit=budget.deadline and max(budget.deadline - time.monotonic(), 1e-9),
                 progress=budget.report,
                 should_stop=budget.interrupted,

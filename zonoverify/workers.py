@@ -12,8 +12,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
+from numbers import Integral
 from typing import Any
 
+from zonoverify.errors import InputError
 from zonoverify.processes import Helpers, set_up
 from zonoverify.threads import map_alongside, serial_blas
 
@@ -68,6 +70,11 @@ ALONE = Workers()
 
 def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def require_jobs(jobs: object, field: str = "jobs") -> None:
+    if jobs is not None and not (isinstance(jobs, Integral) and 1 <= int(jobs) <= MOST_JOBS):
+        raise InputError(f"expected a whole number from 1 to {MOST_JOBS}, but got {jobs!r}", field)
 
 
 @contextmanager

@@ -4,8 +4,6 @@ import argparse
 import os
 from typing import Any
 
-from zonoverify.errors import InputError
-
 
 def register(commands: Any) -> None:
     parser = commands.add_parser(
@@ -23,11 +21,10 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from zonoverify.checker.command import report
-    from zonoverify.workers import BYTES_A_PROCESS, MOST_JOBS, start_workers
+    from zonoverify.workers import BYTES_A_PROCESS, require_jobs, start_workers
 
     path, jobs = arguments.certificate, arguments.jobs
-    if jobs is not None and not 1 <= jobs <= MOST_JOBS:
-        raise InputError(f"expected a whole number from 1 to {MOST_JOBS}, but got {jobs}", "--jobs")
+    require_jobs(jobs, "--jobs")
     size = os.path.getsize(path) if os.path.isfile(path) else 0
     with start_workers(jobs) as workers:
         sharing = workers.python(size // BYTES_A_PROCESS, None)

@@ -25,6 +25,7 @@ def register(commands: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
     parser.add_argument("--max-steps", metavar="K", type=int, help="of each tube (default 1000)")
     parser.add_argument("--time-limit", metavar="SECONDS", type=float, help="of the whole search")
+    parser.add_argument("--jobs", metavar="J", type=int, help="local workers (default one a core)")
     parser.set_defaults(run=run)
 
 
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         from zonoverify.margins import margin
 
         problem = load(arguments.file)
-        limits = {"max_steps": arguments.max_steps, "time_limit": arguments.time_limit}
+        limits = {name: vars(arguments)[name] for name in ("max_steps", "time_limit", "jobs")}
         limits = {name: value for name, value in limits.items() if value is not None}
         try:
             found = margin(

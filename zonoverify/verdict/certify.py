@@ -20,7 +20,7 @@ from zonoverify.reach.outcome import Analysis
 from zonoverify.reach.warm_up import load_kernels
 from zonoverify.threads import serial_blas
 from zonoverify.verdict.result import Result, result_of
-from zonoverify.workers import MOST_JOBS, start_workers
+from zonoverify.workers import require_jobs, start_workers
 
 # The share of a time limit that sharpening leaves for a certificate that is asked for.
 CERTIFICATE_SHARE = 0.5
@@ -65,8 +65,8 @@ def certify(
         InputError: if the problem is ill-posed, or an option is out of range.
     """
     _require_problem(problem, engine, checkpoint)
-    _require_count("max_steps", max_steps, 0, math.inf)
-    _require_count("jobs", 1 if jobs is None else jobs, 1, MOST_JOBS)
+    _require_count("max_steps", max_steps)
+    require_jobs(jobs)
     _require_positive("time_limit", time_limit, "seconds")
     _require_positive("memory_limit", memory_limit, "bytes")
     report, started = progress or (lambda message: None), time.monotonic()
@@ -118,10 +118,9 @@ def _require_problem(problem: object, engine: object, checkpoint: object) -> Non
         raise InputError("only the auto engine keeps a checkpoint", "checkpoint")
 
 
-def _require_count(name: str, value: object, least: int, most: float) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        span = f"from {least} " + ("up" if math.isinf(most) else f"to {most}")
-        raise InputError(f"expected a whole number {span}, but got {value!r}", name)
+def _require_count(name: str, value: object) -> None:
+    if not isinstance(value, Integral) or int(value) < 0:
+        raise InputError(f"expected a whole number from 0 up, but got {value!r}", name)
 
 
 def _require_positive(name: str, value: object, unit: str) -> None:
