@@ -13,10 +13,11 @@ from zonoverify.mpc.relaxation import Relaxation
 from zonoverify.reach.budget import Budget, LimitReached
 from zonoverify.reach.checkpoint import Checkpoint
 from zonoverify.reach.dynamics import TOLERANCE, Aim, Dynamics, Step, facets
+from zonoverify.reach.node import Node
 from zonoverify.reach.outcome import BlockOutcome, Cell, Trajectory
 from zonoverify.reach.refine import freshen, mend, pull_back, trace_back
 from zonoverify.reach.runs import Choices
-from zonoverify.reach.tube import Node, Tube, Unbounded
+from zonoverify.reach.tube import Tube, Unbounded
 from zonoverify.reach.witness import Refuted, WitnessSearch
 from zonoverify.reach.wrap import Wrap
 from zonoverify.sets.factored import FactorSet
@@ -39,7 +40,10 @@ HUNTING_STEPS = 100
 STRIDE, APPROACH = 3, 0.97
 
 # What an engine's state is made of.
-STATE = (Aim, BlockOutcome, Cell, Choices, FactorSet, Node, Pieces, Relaxation, Step, Trajectory)
+STATE = (
+    *(Aim, BlockOutcome, Cell, Choices, FactorSet, Node, Pieces, Relaxation, Step, Trajectory),
+    *(Tube, WitnessSearch, Wrap),
+)
 
 
 class AutoEngine:
@@ -70,8 +74,7 @@ class AutoEngine:
             return [*lasting, self.budget, self._keep]
 
         self._keep = lambda: checkpoint.keep(block, vars(self), shared())
-        classes = (*STATE, Tube, WitnessSearch, Wrap)
-        vars(self).update(checkpoint.restore(block, shared(), classes) or {})
+        vars(self).update(checkpoint.restore(block, shared(), STATE) or {})
 
     def decide(self) -> BlockOutcome:
         """The verdict, with the first k_star that is proved."""
@@ -299,9 +302,10 @@ class AutoEngine:
             return True
         mended = self.tube.try_harder() or mend(self.tube, lineage, traces)
         freshen(self.tube, lineage)
-        if not mended and (mended := any(one.relaxation for one in lineage) and self._may_insist):
-            self.tube.list_more(lineage)
-        return mended
+        if mended or not (self._may_insist and any(one.relaxation for one in lineage)):
+            return mended
+        self.tube.list_more(lineage)
+        return True
 
     @property
     def _may_insist(self) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 
 from zonoverify.arrays import Array, Indices
 from zonoverify.reach.dynamics import TOLERANCE, Aim, Dynamics
+from zonoverify.reach.node import Node
 from zonoverify.reach.runs import Choices, extreme_factors, run_from
-from zonoverify.reach.tube import Node, Tube
+from zonoverify.reach.tube import Tube
 from zonoverify.reach.wrap import Wrap
 from zonoverify.solvers.simplex import maximize
 

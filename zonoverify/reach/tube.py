@@ -1,25 +1,21 @@
 """The outer tube: a tree of convex cells, each holding the image of some pieces of its parent."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 import numpy as np
 
 from zonoverify.arrays import Array, Indices
 from zonoverify.errors import Undecided
 from zonoverify.mpc.regions import piece_seconds
-from zonoverify.mpc.relaxation import Graph, Relaxation, Relaxer
+from zonoverify.mpc.relaxation import Graph, Relaxer
 from zonoverify.reach.budget import Budget
-from zonoverify.reach.dynamics import TOLERANCE, Aim, Dynamics, Step, TooManyRegions
+from zonoverify.reach.dynamics import Dynamics, Step, TooManyRegions
+from zonoverify.reach.node import Node
 from zonoverify.reach.outcome import ActiveSet, Cell
 from zonoverify.reach.wrap import Effort, Wrap
-from zonoverify.sets.factored import FactorSet
 
 # How often a cell is cut back by newly met facets of the feasible set before it raises an alarm.
 EDGE_ROUNDS = 3
-# A loose cell meets regions that no run does, which loosens the next. Past this weight of pieces
-# that is stopped early, by tightening the cell up to so many times.
-CROWD, THINNINGS = 3000, 2
 # More normals cure most false alarms, and cost less than more cells.
 EFFORTS = (Effort(2, 32, 1e-2), Effort(4, 96, 2e-3))
 # Past this many regions the law is bounded without listing them, until that proves too loose. The
@@ -32,68 +28,9 @@ CELL_SECONDS = 1e-3
 class Unbounded(Undecided):
     """The regions that meet a cell are too many to list, and its law has no other bound."""
 
-    def __init__(self, node: "Node") -> None:
+    def __init__(self, node: Node) -> None:
         super().__init__(f"too many critical regions meet the tube at step {node.depth}")
         self.node = node
-
-
-@dataclass(eq=False)
-class Node:
-    """A cell. It is open until it is settled, raises an alarm, or has children.
-
-    `outside` has its excess over each facet of the invariant set, and `excess` that over its worst
-    other obligation. A `stale` cell is valid, but was built from a parent that has since shrunk.
-    """
-
-    depth: int
-    parent: "Node | None"
-    members: Indices
-    states: FactorSet
-    wrap: Wrap | None = None
-    step: Step | None = None
-    children: list["Node"] = field(default_factory=list)
-    outside: Array = field(default_factory=lambda: np.full(1, np.inf))
-    excess: float = -np.inf
-    alarm: Aim | None = None
-    stale: bool = False
-    heritage: Array | None = None  # the sides of X0, carried along to here
-    thinnings: int = 0  # how often it was tightened for being crowded
-    level: int = -1  # the effort that was spent on it
-    last_shortfall: float = np.inf  # before normals were last pulled back from it
-
-    @property
-    def shortfall(self) -> float:
-        return self.excess if self.alarm else float(self.outside.max(initial=-np.inf))
-
-    @property
-    def settled(self) -> bool:
-        return bool(self.outside.max(initial=-np.inf) <= TOLERANCE)
-
-    @property
-    def relaxation(self) -> Relaxation | None:
-        return self.step.relaxation if self.step else None
-
-    @property
-    def crowded(self) -> bool:
-        """Whether it meets so many more regions than its parent that it is worth tightening."""
-        if self.step is None or self.parent is None or self.parent.step is None:
-            return False
-        pieces, before = (_regions(step) for step in (self.step, self.parent.step))
-        costly = pieces * _weight(self.states) > CROWD
-        return costly and pieces > before and self.thinnings < THINNINGS
-
-    def lineage(self) -> list["Node"]:
-        """The cells from X0 to this one."""
-        nodes = [self]
-        while nodes[-1].parent is not None:
-            nodes.append(nodes[-1].parent)
-        return nodes[::-1]
-
-    def subtree(self) -> Iterator["Node"]:
-        waiting = [self]
-        while waiting:
-            yield (node := waiting.pop())
-            waiting.extend(reversed(node.children))
 
 
 class Tube:
@@ -309,12 +246,3 @@ class Tube:
         for index, child in enumerate(node.children):
             child.members, child.stale = np.flatnonzero(owners == index), True
         node.children = [child for child in node.children if len(child.members)]
-
-
-def _regions(step: Step) -> float:
-    return np.inf if step.relaxation else len(step.pieces)
-
-
-def _weight(states: FactorSet) -> float:
-    """About how long a piece of this set takes, beside one of a 4-state cell with 100 rows."""
-    return (states.dimension + 2) ** 2 * (len(states.rows) + 100) / 7200
