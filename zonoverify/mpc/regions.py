@@ -122,15 +122,15 @@ def critical_pieces(
         domain.offsets / lengths,
     )
     start, edges = _first_active_set(qp, domain)
-    wave = start if seeds is None else np.vstack([start, seeds])
     seen: set[bytes] = set()
+    wave = _unseen(start if seeds is None else np.vstack([start, seeds]), seen)
     found, count = [list(cutter(start[:0])[:-1])], 0
     seconds = piece_seconds(qp, domain)
-    while len(wave := _unseen(wave, seen)):
+    while len(wave):
         neighbours = []
         for *batch, adjacent in workers.in_batches(cutter, wave, len(wave) * seconds):
             found.append(batch)
-            neighbours.append(adjacent)
+            neighbours.append(_unseen(adjacent, seen))
             count += len(batch[0])
             watch(count)
         wave = np.vstack(neighbours)
