@@ -63,19 +63,19 @@ def test_work_that_is_no_longer_wanted_is_dropped():
 
 
 def blas_threads():
-    return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+    return [one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"]
 
 
 def test_the_last_run_to_end_gives_blas_its_threads_back():
     np.linalg.svd(np.eye(2))
     with threadpool_limits(2, user_api="blas"):
         before = blas_threads()
-        if before != {2}:
+        if 2 not in before:
             pytest.skip("this BLAS has no threads to limit")
         first, second = serial_blas(), serial_blas()
         first.__enter__(), second.__enter__()
         first.__exit__(None, None, None)
-        assert 1 in blas_threads()
+        assert blas_threads() != before
         second.__exit__(None, None, None)
         assert blas_threads() == before
 

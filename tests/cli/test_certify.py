@@ -147,7 +147,7 @@ def test_ctrl_c_ends_a_long_run_with_a_result(tmp_path):
     command = [sys.executable, "-m", "zonoverify", "certify", ENDLESS, "--engine", "split"]
     command += ["--json", "--jobs", "1", "--time-limit", "300", "--out", str(tmp_path)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
-        assert b"step" in process.stderr.readline()
+        assert any(b"step" in line for line in process.stderr)  # kernels may compile first
         process.send_signal(signal.SIGINT)
         out, err = process.communicate()
     assert process.returncode == 3
