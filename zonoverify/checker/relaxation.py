@@ -47,9 +47,10 @@ class Relaxation:
         _check_point(law, kept, bounds, domain.seen @ inside(cover["point"], domain.forms), cover)
 
         others = _unproved(law, {bound["row"] for bound in bounds}, cover["implied"])
-        forms = short(law.enclosed.slacks[others] @ stack(z, seen))
+        solved = stack(z, seen)
+        forms = short(law.enclosed.slacks[others] @ solved)
         self.strict: list[tuple[int, Short]] = list(zip(others, forms, strict=True))
-        facts, slacks = short(domain.forms @ pick), kept @ stack(z, seen)
+        facts, slacks = short(domain.forms @ pick), kept @ solved
         for index, (bound, share) in enumerate(zip(bounds, shares, strict=True)):
             used = slacks[[index]] * (1 / rational(bound["room"]))
             facts += short(used) + short(one - share - used)

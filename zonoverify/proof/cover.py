@@ -10,7 +10,7 @@ from zonoverify.arrays import Array
 from zonoverify.proof.domain import GRID, Domain, Proofs
 from zonoverify.proof.errors import ProofError
 from zonoverify.proof.exact_lp import nearest
-from zonoverify.proof.law import ActiveSet, Loss, ball
+from zonoverify.proof.law import ActiveSet, Law, Loss, ball
 from zonoverify.proof.multipliers import THIN, Polytope, Rounded
 from zonoverify.proof.rational import ONE, Exact, exact, point_entry, product, unit_floats
 from zonoverify.proof.regions import Region, Regions
@@ -64,14 +64,10 @@ def constant_gain_cover(domain: Domain, regions: Regions) -> Cover:
 
 def pivot_cover(domain: Domain, regions: Regions, map: Mapper) -> Cover:
     """Raises: Breach: if the cell reaches past the edge of the feasible set."""
-    law, seed = regions.law, middle_point(domain)
-    with law.precise():
-        seen = ball(product(domain.seen, np.append(seed, ONE)[:, None]))
-    optimum = law.optimum(seen)
-    if optimum.conflict is not None:
-        raise ProofError("the QP has no solution in the middle of a cell of the tube")
-    cover = Cover(domain, regions, {"seed": point_entry(seed), "active": list(optimum.active)})
-    wave, listed = [optimum.active], {optimum.active}
+    law = regions.law
+    seed, first = solved_seed(domain, law)
+    cover = Cover(domain, regions, {"seed": seed, "active": list(first)})
+    wave, listed = [first], {first}
     while wave:
         visits, reached = map(partial(_visit, domain, regions), wave), []
         for active, (found, neighbours, loss) in zip(wave, visits, strict=True):
@@ -101,7 +97,18 @@ def _visit(
     return found, [one for row in found.crossed for one in across[row]], region.loss
 
 
-def middle_point(domain: Domain) -> Exact:
+def solved_seed(domain: Domain, law: Law) -> tuple[list[int], ActiveSet]:
+    """A point of the cell, as the certificate writes it, and the optimal active set there."""
+    seed = _seed(domain)
+    with law.precise():
+        seen = ball(product(domain.seen, np.append(seed, ONE)[:, None]))
+    optimum = law.optimum(seen)
+    if optimum.conflict is not None:
+        raise ProofError("the QP has no solution in the middle of a cell of the tube")
+    return point_entry(seed), optimum.active
+
+
+def _seed(domain: Domain) -> Exact:
     """A point of the cell that is off its middle, where a symmetric problem's regions meet."""
     own = domain.polytope
     depth, point, _ = Polytope(

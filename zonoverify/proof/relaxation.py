@@ -9,23 +9,13 @@ from zonoverify.arrays import Array, Indices
 from zonoverify.mpc.least_distance import LeastDistanceQP
 from zonoverify.mpc.loop import Loop
 from zonoverify.mpc.relaxation import Relaxation
-from zonoverify.proof.cover import Cover, Piece, middle_point
+from zonoverify.proof.cover import Cover, Piece, solved_seed
 from zonoverify.proof.domain import Domain, Proofs, gather
 from zonoverify.proof.errors import ProofError
 from zonoverify.proof.law import Law, Loss, ball, magnitude, unit_forms
 from zonoverify.proof.links import implies
 from zonoverify.proof.multipliers import Polytope
-from zonoverify.proof.rational import (
-    ONE,
-    Exact,
-    exact,
-    eye,
-    from_flint,
-    point_entry,
-    product,
-    unit_floats,
-    zeros,
-)
+from zonoverify.proof.rational import Exact, exact, eye, from_flint, product, unit_floats, zeros
 from zonoverify.proof.regions import Regions
 
 # Rows whose unit normals and slacks are this near may be one row, and are compared exactly.
@@ -130,14 +120,10 @@ class Relaxations:
         return Piece((), part, [], inputs, image, entry, is_relaxed=True)
 
     def _point(self, domain: Domain, slacks: Exact) -> dict[str, Any]:
-        point, reduced = middle_point(domain), Law(replace(self.loop, slacks=slacks))
-        with reduced.precise():
-            seen = ball(product(domain.seen, np.append(point, ONE)[:, None]))
-        optimum = reduced.optimum(seen)
-        if optimum.conflict is not None:
-            raise ProofError("the QP has no solution in the middle of a cell of the tube")
+        reduced = Law(replace(self.loop, slacks=slacks))
+        point, active = solved_seed(domain, reduced)
         self.law.loss |= reduced.loss
-        return {"point": point_entry(point), "active": list(optimum.active)}
+        return {"point": point, "active": list(active)}
 
 
 def _shared_multipliers(slacks: Exact) -> list[list[int]]:

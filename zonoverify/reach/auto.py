@@ -125,7 +125,7 @@ class AutoEngine:
                 if not self._may_insist:
                     raise
                 lineage = failure.node.lineage()[:-1]
-            self._scout(min(4 * self._horizon, self.budget.max_steps))
+            self._scout_ahead()
             self.tube.list_more(lineage)
 
     def _prove(self) -> None:
@@ -163,12 +163,12 @@ class AutoEngine:
     def _pause(self, node: Node) -> bool:
         self._keep()
         if node.relaxation:
-            self._scout(min(4 * self._horizon, self.budget.max_steps))
+            self._scout_ahead()
         return node.crowded
 
     def _thin(self, node: Node) -> None:
         node.thinnings += 1
-        self._scout(min(4 * self._horizon, self.budget.max_steps))
+        self._scout_ahead()
         if self.search.k_lower > self.budget.max_steps:
             raise self.budget.step_limit()
         if not self.tube.try_harder():
@@ -193,12 +193,15 @@ class AutoEngine:
 
     def _look_ahead(self, leaf: Node) -> None:
         """Hunt past an alarm that may be false: the true failure often comes some steps later."""
-        self._scout(min(4 * self._horizon, self.budget.max_steps))
+        self._scout_ahead()
         dynamics, last = self.tube.dynamics, max(self.search.k_lower, leaf.depth + 2)
         assert leaf.alarm is not None
         aims = [leaf.alarm, *(dynamics.edge_aim(edge) for edge in self.tube.edges[-AIMS:])]
         for depth in np.unique(np.linspace(leaf.depth + 1, last, 4).astype(int)).tolist():
             self.search.attack(aims, self.search.scattered(SCATTERED_RUNS, depth))
+
+    def _scout_ahead(self) -> None:
+        self._scout(min(4 * self._horizon, self.budget.max_steps))
 
     def _scout(self, steps: int) -> None:
         if steps > self._scouted:
