@@ -58,7 +58,7 @@ def test_the_first_refusal_does_not_depend_on_the_workers():
         for piece in cell["pieces"][5:]:
             forge(piece)
     with start_workers(3) as workers:
-        assert refusal(contents, map=workers.python(2, None)) == refusal(contents)
+        assert refusal(contents, map=workers.python(2)) == refusal(contents)
 
 
 def test_cells_share_the_work_on_a_region(monkeypatch):

@@ -79,7 +79,7 @@ def test_a_stuck_helper_does_not_hold_up_the_results(monkeypatch, any_batch_pays
 
 def test_a_process_takes_a_share_and_may_be_lost():
     with start_workers(2) as workers:
-        mapper, found = workers.python(1, None), set()
+        mapper, found = workers.python(1), set()
         for _ in range(200):
             if found := set(mapper(who, range(30))) - {os.getpid()}:
                 break
@@ -96,7 +96,7 @@ def test_helpers_end_when_their_caller_is_killed():
 import os, time
 from zonoverify.runtime.workers import start_workers
 with start_workers(2) as workers:
-    helpers = workers.python(1, None).__self__
+    helpers = workers.python(1).__self__
     print(helpers.submit(os.getpid).result(), flush=True)
     helpers.submit(time.sleep, 100).result()
 """

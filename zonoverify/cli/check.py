@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     require_jobs(jobs, "--jobs")
     size = os.path.getsize(path) if os.path.isfile(path) else 0
     with start_workers(jobs) as workers:
-        sharing = workers.python(size // BYTES_A_PROCESS, None)
+        sharing = workers.python(size // BYTES_A_PROCESS)
         return report(
             path, arguments.problem, arguments.json, _load, sharing, arguments.prove, arguments.code
         )

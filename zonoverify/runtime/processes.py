@@ -1,6 +1,5 @@
 """Other processes, local or on a cluster, that share the caller's work."""
 
-import gc
 import io
 import os
 import pickle
@@ -131,15 +130,10 @@ class _Job:
                         self.done.setdefault(index, (result, None))
 
 
-def set_up(caller: int, prepare: bytes) -> None:
-    """Make a fresh local process ready. `prepare` is a pickled function, or None."""
+def set_up(caller: int) -> None:
+    """Make a fresh local process ready."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the caller to act on
     Thread(target=_end_with, args=(caller,), daemon=True).start()
-    gc.disable()  # imports leave no garbage, and looking for it would add a fifth to their time
-    if function := pickle.loads(prepare):
-        function()
-    gc.freeze()
-    gc.enable()
 
 
 def _end_with(caller: int) -> None:

@@ -5,7 +5,6 @@ depend on the number of workers.
 """
 
 import os
-import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -20,8 +19,7 @@ from zonoverify.runtime.processes import Helpers, set_up
 from zonoverify.runtime.threads import map_alongside, serial_blas
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-Prepare = Callable[[], None] | None
-Sharing = Callable[[int, Prepare], Mapper]
+Sharing = Callable[[int], Mapper]
 
 MOST_JOBS = 1024
 # Seconds of work below which a task costs more to hand over than to do.
@@ -36,12 +34,12 @@ BYTES_A_PROCESS = 100_000
 class Workers:
     """`compiled` is a `map` for work that frees the interpreter lock.
 
-    `python(most, prepare)` gives one for other work that is worth up to `most` more processes.
-    Local ones start at once and run `prepare`, so call it as early as the work is known.
+    `python(most)` gives one for other work that is worth up to `most` more processes.
+    Local ones start at once, so call it as early as the work is known.
     """
 
     compiled: Mapper = map
-    python: Sharing = lambda most, prepare: map
+    python: Sharing = lambda most: map
     count: int = 1
     grain: float = LONGEST_TASK
     longest: float = LONGEST_TASK
@@ -91,7 +89,7 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
             from zonoverify.runtime.cluster import connect
 
             helpers = connect(scheduler, stack)
-            remote = _sharing(lambda most, prepare: helpers)
+            remote = _sharing(lambda most: helpers)
             # Its tasks are all short, since the helpers join them as the clock suggests.
             yield Workers(helpers.map, remote, helpers.count + 1, CLUSTER_GRAIN, CLUSTER_GRAIN)
         elif jobs == 1:
@@ -104,26 +102,26 @@ def start_workers(jobs: int | None = None, scheduler: str | None = None) -> Iter
             yield Workers(alongside, local, jobs, THREAD_GRAIN)
 
 
-def _sharing(start: Callable[[int, Prepare], Helpers]) -> Sharing:
+def _sharing(start: Callable[[int], Helpers]) -> Sharing:
     """The first work that is worth any helpers starts them, and later work finds them ready."""
     started: list[Helpers] = []
 
-    def mapper(most: int, prepare: Prepare) -> Mapper:
+    def mapper(most: int) -> Mapper:
         if most > 0 and not started:
-            started.append(start(most, prepare))
+            started.append(start(most))
         return started[0].map if started else map
 
     return mapper
 
 
-def _processes(stack: ExitStack, allowed: int, most: int, prepare: Prepare) -> Helpers:
+def _processes(stack: ExitStack, allowed: int, most: int) -> Helpers:
     # Unlike the standard pool, loky neither forks threads nor re-runs the user's script.
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(
         count := min(allowed, most),
         initializer=set_up,
-        initargs=(os.getpid(), pickle.dumps(prepare)),
+        initargs=(os.getpid(),),
         env=dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1"),
     )
     stack.callback(pool.shutdown, kill_workers=True)
