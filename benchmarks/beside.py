@@ -14,8 +14,9 @@ ROOT = Path(__file__).resolve().parents[1]
 def both_versions(script, release):
     """The earlier version's process, and this one's. Each answers a line with a line of JSON."""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    warm = os.environ | {"ZONOVERIFY_WAIT_FOR_KERNELS": "1"}
     servers = [
-        subprocess.Popen([sys.executable, script], env=os.environ | {"PYTHONPATH": tree}, **pipes)
+        subprocess.Popen([sys.executable, script], env=warm | {"PYTHONPATH": tree}, **pipes)
         for tree in (release, str(ROOT))
     ]
     try:

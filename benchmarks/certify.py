@@ -5,6 +5,7 @@ the compiled kernels; memory is that process's peak, with them.
 """
 
 import json
+import os
 import resource
 import sys
 import time
@@ -31,6 +32,7 @@ def peak_megabytes():
 
 
 def warm_up():
+    os.environ["ZONOVERIFY_WAIT_FOR_KERNELS"] = "1"
     zonoverify.certify(zonoverify.load(PROBLEMS / "cart-pole.toml"), jobs=1)
 
 

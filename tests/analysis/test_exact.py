@@ -1,7 +1,6 @@
 """A verdict that is saved, or that has no margin, stands only with its certificate."""
 
 import json
-import time
 from pathlib import Path
 
 import pytest
@@ -10,6 +9,7 @@ import zonoverify
 from zonoverify.analysis import exact
 from zonoverify.checker import check
 from zonoverify.proof import Certificate
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import current
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
@@ -29,7 +29,7 @@ def test_narrowing_leaves_time_for_a_check_that_comes_unasked(name, share, monke
     left = []
     monkeypatch.setattr(
         "zonoverify.reach.decide._BlockRun.sharpen",
-        lambda *_: left.append(current().deadline - time.monotonic()),
+        lambda *_: left.append(current().deadline - clock()),
     )
     zonoverify.certify(load(name), time_limit=10_000)
     assert left == [pytest.approx(10_000 * share, rel=0.1)]

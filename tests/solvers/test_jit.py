@@ -24,7 +24,8 @@ EDITS = [
     ("factors", "SCALE = 1", "SCALE = 2", "-12 compiled"),
 ]
 SCRIPT = (
-    "from loops.outer import run; print(run(0), 'cached' if run.stats.cache_hits else 'compiled')"
+    "from loops.outer import run; "
+    "print(run(0), 'cached' if run.compiled.stats.cache_hits else 'compiled')"
 )
 
 

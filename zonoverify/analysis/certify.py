@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from zonoverify.problem.problem import Problem
 from zonoverify.reach.checkpoint import Checkpoint
 from zonoverify.reach.decide import ENGINES, analyse
 from zonoverify.reach.outcome import DEFAULT_MAX_STEPS, Analysis, Options
-from zonoverify.reach.warm_up import load_kernels
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import running, using
 from zonoverify.runtime.threads import serial_blas
 from zonoverify.runtime.workers import require_jobs, start_workers
@@ -86,12 +87,8 @@ def certify(
     seconds = time_limit if time_limit and math.isfinite(time_limit) else 0.0
     effort, reserve = math.inf if sharpen else 1.0, CERTIFICATE_SHARE * seconds
     options = Options(problem.claim, engine, int(max_steps), effort, reserve, exact)
-    with running(progress=progress):
-        load_kernels()
-        if exact:
-            from zonoverify.proof import prepare
-
-            prepare()
+    if exact:  # its import is no part of the time limit
+        import_module("zonoverify.analysis.exact")
     started = time.monotonic()
     with (
         running(time_limit=time_limit, memory_limit=memory_limit, progress=progress),
@@ -104,7 +101,7 @@ def certify(
                 return unfinished(problem, limit, started)
             analysis = _analysed(problem, model, options, checkpoint)
         if run.interrupted():  # that ended the sharpening; the verdict is still wanted
-            soon = min(time.monotonic() + LAST_CHECK, run.deadline)
+            soon = min(clock() + LAST_CHECK, run.deadline)
             run = replace(run, interrupted=lambda: False, deadline=soon)
         with using(run):
             return result_of(problem, analysis, started, exact or needs_exact_check(analysis))

@@ -35,8 +35,7 @@ from zonoverify.reach.bounds import with_bounds
 from zonoverify.reach.decide import analyse
 from zonoverify.reach.dynamics import Dynamics
 from zonoverify.reach.outcome import Analysis, Options, Verdict
-from zonoverify.reach.warm_up import load_kernels
-from zonoverify.runtime.context import check_limits, report_progress, running
+from zonoverify.runtime.context import check_limits, report_progress
 from zonoverify.runtime.files import write_atomically
 from zonoverify.runtime.threads import serial_blas
 from zonoverify.text import printable, rounded_up
@@ -179,8 +178,6 @@ def certify_code(
     """
     check_choice("domain", domain or "box", ("box", "tube"))
     ccode.check_prefix(prefix)
-    with running(progress=progress):
-        load_kernels()
     problem, started = problem.proving(prove), time.monotonic()
     with building(max_regions, time_limit, memory_limit, progress) as limit, errors_of(problem):
         job = _Job(problem, domain, box, real_type(precision), prefix, limit)

@@ -16,6 +16,7 @@ from zonoverify.problem.fields import choice, count, positive
 from zonoverify.problem.problem import Problem
 from zonoverify.reach.decide import analyse
 from zonoverify.reach.outcome import DEFAULT_MAX_STEPS, Options
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import check_limits, current, running
 from zonoverify.runtime.threads import serial_blas
 from zonoverify.runtime.workers import require_jobs, start_workers
@@ -199,7 +200,7 @@ class _Search:
     def _probe(self, factor: float) -> None:
         check_limits()
         begun = time.process_time()
-        left = (current().deadline - time.monotonic()) * current().workers.count
+        left = (current().deadline - clock()) * current().workers.count
         share = math.inf if factor in self.tried else left * SHARE_OF_TIME
         given_up, report = begun + min(self.patience, share), current().report
         self.tried.append(factor)

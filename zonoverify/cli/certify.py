@@ -12,7 +12,6 @@ from zonoverify.cli.console import (
     load_with_options,
     named_as_flags,
 )
-from zonoverify.cli.first_run import early_status
 from zonoverify.cli.quantities import memory_size
 from zonoverify.errors import InputError, LimitReached
 from zonoverify.runtime.files import require_writable
@@ -68,8 +67,6 @@ def run(arguments: argparse.Namespace) -> int:
     with interruption() as interrupted:
         if arguments.out is not None:
             require_writable(arguments.out, "--out")
-        if (status := early_status(arguments, interrupted)) is not None:
-            return status
         from zonoverify.analysis.certify import certify
 
         try:

@@ -44,7 +44,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a letter of a name
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
-    arguments.words = sys.argv[1:] if argv is None else None  # of a real command line
     try:
         return int(arguments.run(arguments))
     except ZonoverifyError as error:

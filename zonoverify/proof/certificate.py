@@ -18,7 +18,6 @@ from zonoverify.checker.watch import watched_by
 from zonoverify.model.loop import Block
 from zonoverify.problem.problem import Problem
 from zonoverify.proof import witness
-from zonoverify.proof.cells.multipliers import Polytopes
 from zonoverify.proof.errors import ProofError
 from zonoverify.proof.graph import GraphProver, first_step
 from zonoverify.proof.hints import FoundHints
@@ -49,11 +48,6 @@ class Certificate:
     k_goal: int | None = None
     claim: str | None = None
     shortcuts: Shortcuts = field(default_factory=Shortcuts, compare=False, repr=False)
-
-
-def prepare() -> None:
-    """Compile the prover's kernels, or load them."""
-    Polytopes.one(np.array([[0.0], [1.0]]), np.ones((1, 2)), np.arange(1)).depths()
 
 
 def prove(

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from time import monotonic
 from typing import TypeVar
 
 from zonoverify.errors import LimitReached, Undecided
@@ -19,6 +18,7 @@ from zonoverify.reach.lasting import goal_states, with_goal, with_k_star, with_t
 from zonoverify.reach.outcome import Analysis, BlockOutcome, Options, inconclusive
 from zonoverify.reach.tube import Tube
 from zonoverify.reach.witness import Refuted, WitnessSearch
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import RunContext, current, report_progress, running, using
 from zonoverify.runtime.threads import side_by_side
 from zonoverify.simulate.replay import Replay, on_whole_loop, replay
@@ -65,7 +65,7 @@ def analyse(
         for run in runs:
             run.finish()
     elif len(runs) > 1 and not context.interrupted():
-        with using(replace(context, deadline=monotonic() + GRACE)):
+        with using(replace(context, deadline=clock() + GRACE)):
             for run in runs:
                 if run.outcome.reason == "time-limit":
                     run.falsify()
@@ -210,7 +210,7 @@ class _BlockRun:
         try:
             run = on_whole_loop(self.model, self.block, self.outcome.witness)
             # What was found before a limit is still wanted.
-            with using(RunContext(deadline=max(current().deadline, monotonic()) + GRACE)):
+            with using(RunContext(deadline=max(current().deadline, clock()) + GRACE)):
                 self.replayed = replay(self.model.loop, run)
             if self.replayed.reason is not None and self.outcome.verdict == "certified":
                 # The engine saw no clear failure on this run, so exact arithmetic must decide.

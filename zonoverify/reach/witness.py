@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import product
-from time import monotonic
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -18,6 +17,7 @@ from zonoverify.reach.endings import into_zone
 from zonoverify.reach.graph import Graph
 from zonoverify.reach.outcome import BlockOutcome, inconclusive
 from zonoverify.reach.runs import Choices, Runs, extreme_factors
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import RunContext, check_limits, current, using
 from zonoverify.solvers.cost import run_seconds
 from zonoverify.solvers.simplex import Maxima, maximize
@@ -131,7 +131,7 @@ class WitnessSearch:
 
         It keeps one plant throughout if it can. The search ends once it breaks it by `enough`.
         """
-        grace = RunContext(deadline=max(current().deadline, monotonic()) + GRACE)
+        grace = RunContext(deadline=max(current().deadline, clock()) + GRACE)
         with using(grace), suppress(LimitReached):
             for trial in self._worse_runs(choices, broken, enough):
                 runs = Runs.of(self.dynamics, trial)

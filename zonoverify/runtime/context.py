@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from time import monotonic
 
 from zonoverify.errors import LimitReached, Undecided
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.workers import ALONE, Workers
 
 # Seconds between looks at the memory in use.
@@ -24,10 +24,10 @@ class MemoryWatch:
 
     def __init__(self, limit: float | None = None) -> None:
         self.limit = limit
-        self._due = monotonic() + (2.0 if limit is None else 0.0)  # a short run is small
+        self._due = clock() + (2.0 if limit is None else 0.0)  # a short run is small
 
     def check(self, more: float = 0.0) -> None:
-        if more < 1e7 and monotonic() < self._due:
+        if more < 1e7 and clock() < self._due:
             return
         import psutil
 
@@ -37,12 +37,12 @@ class MemoryWatch:
                 "memory-limit",
                 f"The run needs more than {limit / 1e6:,.0f} MB. Allow more with --memory-limit.",
             )
-        self._due = monotonic() + MEMORY_PERIOD
+        self._due = clock() + MEMORY_PERIOD
 
 
 @dataclass(frozen=True)
 class RunContext:
-    """`deadline` is a value of `time.monotonic()`."""
+    """`deadline` is a value of `clock()`."""
 
     deadline: float = math.inf
     memory: MemoryWatch = field(default_factory=MemoryWatch)
@@ -64,7 +64,7 @@ def check_limits(more_bytes: float = 0.0) -> None:
     run = _current.get()
     if run.interrupted():
         raise LimitReached("time-limit", "The run was interrupted.")
-    if monotonic() > run.deadline:
+    if clock() > run.deadline:
         raise LimitReached("time-limit", "Time ran out. Allow more with --time-limit.")
     run.memory.check(more_bytes)
 
@@ -96,7 +96,7 @@ def running(
     outer = current()
     run = replace(outer, report=progress or outer.report, workers=workers or outer.workers)
     if time_limit is not None:
-        run = replace(run, deadline=min(outer.deadline, monotonic() + time_limit))
+        run = replace(run, deadline=min(outer.deadline, clock() + time_limit))
     if memory_limit is not None:
         run = replace(run, memory=MemoryWatch(min(memory_limit, outer.memory.limit or math.inf)))
     elif outer is _UNLIMITED:
@@ -118,7 +118,7 @@ class undecided_after:
 
     def __enter__(self) -> None:
         outer, run = _current.get(), object.__new__(RunContext)
-        vars(run).update(vars(outer), deadline=min(outer.deadline, monotonic() + self._seconds))
+        vars(run).update(vars(outer), deadline=min(outer.deadline, clock() + self._seconds))
         if outer is _UNLIMITED:
             vars(run)["memory"] = MemoryWatch()
         self._token = _current.set(run)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from zonoverify.runtime.clock import standstill
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The functions are interpreted until their arguments have had this many entries in all.
@@ -48,7 +50,8 @@ def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     """Once, for arrays of any layout, whether they can be written or not."""
     from zonoverify.solvers.jit import strict_kernel
 
-    kernel: Any = strict_kernel(function)
-    kernel.compile(tuple(map(_general_type, arguments)))
+    kernel = cast(Any, strict_kernel(function)).compiled
+    with standstill():
+        kernel.compile(tuple(map(_general_type, arguments)))
     kernel.disable_compile()
     return kernel

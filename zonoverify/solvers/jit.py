@@ -12,6 +12,9 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
+from zonoverify import __version__
+from zonoverify.solvers.tiers import Kernel
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A kernel is compiled anew for each literal that it is called with, unless that is wrapped in this.
@@ -19,7 +22,7 @@ variable = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use and keep the machine code on disk.
+    """Have `function` compiled once it is used, and keep the machine code on disk.
 
     Kernels release the interpreter lock, so threads can run them side by side. Sums may be
     reordered, but infinities and NaN keep their meaning.
@@ -35,12 +38,16 @@ def strict_kernel(function: Function) -> Function:
 def _compiled(function: Function, **options: Any) -> Function:
     # numba's disk cache sees changes to a kernel's own file only, but it goes by this name.
     used = [_file_checksum(__file__), *_imported_by(function.__globals__)]
+    # After an edit, the name still begins alike, and the kernel is compiled again at once.
+    function.__qualname__ += f"_{zlib.crc32(f'{__version__} {numba.__version__}'.encode()):08x}"
+    stem = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}"
     function.__qualname__ += f"_{zlib.crc32(repr(used).encode()):08x}"
     options |= {"nogil": True, "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.jit(cache=True, **options)(function))
+        compiled = numba.jit(cache=True, **options)(function)
     except RuntimeError:  # no directory is writable
-        return cast(Function, numba.jit(**options)(function))
+        compiled = numba.jit(**options)(function)
+    return cast(Function, Kernel(compiled, stem) if is_jitted(compiled) else function)
 
 
 def _imported_by(namespace: dict[str, Any]) -> list[tuple[str, object]]:
@@ -54,9 +61,10 @@ def _imported_by(namespace: dict[str, Any]) -> list[tuple[str, object]]:
             found.append((name, value.tolist() if isinstance(value, np.ndarray) else value))
         elif isinstance(value, type) and issubclass(value, tuple):
             found.append((name, getattr(value, "_fields", ())))
-        elif is_jitted(value) and value.py_func.__globals__ is not namespace:
-            source = value.py_func.__globals__["__file__"]
-            found.append((name, (value.py_func.__qualname__, _file_checksum(source))))
+        elif isinstance(value, Kernel) and value.__module__ != namespace["__name__"]:
+            function = value.compiled.py_func
+            source = function.__globals__["__file__"]
+            found.append((name, (function.__qualname__, _file_checksum(source))))
         elif isinstance(value, ModuleType) and value.__name__.startswith(f"{package}."):
             found.append((name, (_file_checksum(value.__file__), _imported_by(vars(value)))))
     return found

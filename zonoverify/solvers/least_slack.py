@@ -1,10 +1,9 @@
 """By how much a system of inequalities misses having a solution."""
 
-from time import monotonic
-
 import numpy as np
 
 from zonoverify.arrays import Array
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.tolerances.qp import ENTRY_ROUND_OFF, FARKAS_RESIDUAL
 
@@ -40,7 +39,7 @@ def least_slack(rows: Array, offsets: Array) -> tuple[float, Array] | None:
     entries = len(columns), starts, columns.astype(np.int32), matrix[owners, columns]
     added = solver.addRows(count, np.full(count, -np.inf), offsets, *entries)
     solver.setOptionValue("simplex_iteration_limit", 20 * (count + variables) + 1000)
-    solver.setOptionValue("time_limit", max(current().deadline - monotonic(), 0.0))
+    solver.setOptionValue("time_limit", max(current().deadline - clock(), 0.0))
     solver.run()
     check_limits()
     if (

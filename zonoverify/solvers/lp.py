@@ -1,12 +1,12 @@
 """HiGHS, for free variables and for programs too large or too hard for the dense tableau."""
 
-from time import monotonic
 from typing import Any
 
 import highspy
 import numpy as np
 
 from zonoverify.arrays import Array, Indices
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.tolerances.solvers import FEASIBILITY, LEAST_ENTRY
 
@@ -46,7 +46,7 @@ class Highs:
         solver.changeColsCost(count, variables, -cost)
         solver.changeColsBounds(count, variables, lower[:count], upper[:count])
         solver.changeRowsBounds(height, rows, lower[count:], upper[count:])
-        seconds = max(current().deadline - monotonic(), 0.0)
+        seconds = max(current().deadline - clock(), 0.0)
         solver.setOptionValue("time_limit", solver.getRunTime() + seconds)
         solver.run()
         check_limits()

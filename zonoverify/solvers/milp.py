@@ -5,13 +5,13 @@ A MILP solver's "infeasible" comes with nothing to check, so SCIP only proposes 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from time import monotonic
 from typing import Protocol
 
 import numpy as np
 
 from zonoverify.arrays import Array
 from zonoverify.errors import Undecided
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.solvers.columns import round_binaries
 from zonoverify.solvers.program import Program
@@ -70,7 +70,7 @@ class Search:
         return self.bound <= self.value + 10 * self._gap
 
     def run(self) -> "Search":
-        began, next_proposal = monotonic(), NODES_BEFORE_SCIP
+        began, next_proposal = clock(), NODES_BEFORE_SCIP
         tree, visiting = _Tree(self._program), -np.inf
         try:
             while tree.open and self.value <= self._enough:
@@ -78,7 +78,7 @@ class Search:
                 self._visit(tree)
                 visiting = -np.inf
                 if self.nodes == next_proposal:
-                    self._try_proposal((monotonic() - began) / 4)
+                    self._try_proposal((clock() - began) / 4)
                     next_proposal *= 4
         finally:
             tree.climb(0)
@@ -123,7 +123,7 @@ class Search:
         if not isinstance(self._objective, Linear):
             return
         program, binaries = self._program, self._program.binaries
-        seconds = min(seconds, current().deadline - monotonic())
+        seconds = min(seconds, current().deadline - clock())
         signs = propose_binaries(program, self._objective.cost, self._cutoff, seconds)
         if signs is not None:
             before = program.lower[binaries], program.upper[binaries]

@@ -1,11 +1,11 @@
 """A mixed-integer program over the unit box, and its checked LP relaxation."""
 
-from time import monotonic
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zonoverify.arrays import Array, Indices, Mask
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.solvers import tableau
 from zonoverify.solvers.columns import compress, presolve, proves_empty, safe_bound, settle
@@ -78,7 +78,7 @@ class Program:
 
     def _has_time_for_tableau(self) -> bool:
         size = self.count * self.height
-        return size <= SMALL_TABLEAU or current().deadline - monotonic() > SECONDS_PER_ENTRY * size
+        return size <= SMALL_TABLEAU or current().deadline - clock() > SECONDS_PER_ENTRY * size
 
     def _relax_with_highs(self, cost: Array, cutoff: float, bound: float) -> tuple[int, float]:
         from zonoverify.solvers.lp import Highs

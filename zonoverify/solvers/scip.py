@@ -1,13 +1,12 @@
 """SCIP as a source of good points. None of its claims is taken on trust."""
 
-from time import monotonic
-
 import numpy as np
 import psutil
 from pyscipopt import Model, quicksum
 from scipy.sparse import csc_array
 
 from zonoverify.arrays import Array
+from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.solvers.program import Program
 
@@ -43,7 +42,7 @@ def propose_binaries(program: Program, cost: Array, cutoff: float, seconds: floa
         model.setObjective(objective, "maximize")
         if np.isfinite(cutoff):
             model.addCons(objective >= cutoff / size)
-    model.setParams({"limits/time": max(min(seconds, current().deadline - monotonic()), 0.0)})
+    model.setParams({"limits/time": max(min(seconds, current().deadline - clock()), 0.0)})
     model.optimize()
     if not model.getNSols():
         return None
