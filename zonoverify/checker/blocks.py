@@ -41,13 +41,11 @@ class _Columns:
 
     def rows_of(self, forms: Matrix) -> list[int]:
         """The forms that feel this block, and those that feel no block but might fail."""
-        own, shared = (map(any, forms.columns(which).rows) for which in (self.own, self.shared))
         return [
             index
-            for index, (row, is_own, is_shared) in enumerate(
-                zip(forms.rows, own, shared, strict=True)
-            )
-            if is_own or (not is_shared and (row[-1] < 0 or any(row[:-1])))
+            for index, row in enumerate(forms.rows)
+            if any(map(row.__getitem__, self.own))
+            or (not any(map(row.__getitem__, self.shared)) and (row[-1] < 0 or any(row[:-1])))
         ]
 
     def claims(self, claims: Claims) -> Claims:

@@ -123,6 +123,13 @@ class Law:
             self._optima[active] = self.enclosed.optimum(active)
         return self._optima[active]
 
+    def form_at(self, active: ActiveSet, row: int, seen: Matrix) -> Matrix:
+        """An enclosure of one form of a region, at a point."""
+        z, multipliers = self.optimum(active)
+        if row in active:
+            return multipliers[[active.index(row)]] @ seen
+        return self.enclosed.slacks[[row]] @ stack((z @ seen).rounded(self.bits), seen)
+
     def require_optimal(self, active: ActiveSet, seen: Matrix) -> None:
         """The point `seen` lies in the region of this active set."""
         z, multipliers = self.optimum(active)

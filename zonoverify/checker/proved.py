@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from operator import mul
 from typing import Any
 
@@ -52,11 +53,21 @@ class Cell:
     counts its critical regions, and is 0 if the law was bounded without listing them.
     """
 
-    forms: list[list[float]] | None
     exits: list[int]
     pieces: int
     has_constant_gain: bool
     is_in_goal: bool
+    _polytope: Table | None = field(repr=False)
+    _units: list[float] = field(repr=False)
+    _origin: list[float] = field(repr=False)
+
+    @cached_property
+    def forms(self) -> list[list[float]] | None:
+        if self._polytope is None:
+            return None
+        box, rows = polytope_forms(self._polytope, len(self._units))
+        forms = box.forms().rows + rows.rows
+        return [_in_users_units(form, self._units, self._origin) for form in forms]
 
 
 @dataclass(frozen=True)
@@ -271,10 +282,7 @@ def _in_users_units(form: list[int], units: list[float], origin: list[float]) ->
 
 
 def _cell(cell: Table, units: list[float], origin: list[float]) -> Cell:
-    forms = None
-    if "polytope" in cell:
-        box, rows = polytope_forms(cell["polytope"], len(units))
-        forms = [_in_users_units(form, units, origin) for form in box.forms().rows + rows.rows]
     exits = sorted({way["cell"] for way in cell["exits"]})
     pieces = 0 if "multipliers" in cell["cover"] else len(cell["pieces"])
-    return Cell(forms, exits, pieces, "constant_gain" in cell["cover"], "goal" in cell)
+    has_gain = "constant_gain" in cell["cover"]
+    return Cell(exits, pieces, has_gain, "goal" in cell, cell.get("polytope"), units, origin)

@@ -108,14 +108,14 @@ def inside(point: list[int], forms: Matrix, unit: bool = False) -> Matrix:
     """(f, 1), from the numerators of f and then their denominator, where the forms hold."""
     require(len(point) == forms.width and point[-1] > 0, "a point is not well formed")
     found = column(point, len(point)) * Fraction(1, point[-1])
-    is_inside = all(value >= 0 for (value,) in (forms @ found).rows)
+    is_inside = all(sum(map(mul, form, point)) >= 0 for form in forms.rows)
     require(is_inside and (not unit or found.largest() == point[-1]), "a point is outside its set")
     return found
 
 
 def worst_case(forms: Matrix, shapes: Iterable[Shape]) -> Matrix:
     """The forms of x that are the least of `forms` at x + s, for s in the sum of the shapes."""
-    slopes, constants = forms.columns(slice(-1)), forms.columns([-1])
+    slopes, constants = forms.columns(slice(-1)), forms.columns(slice(-1, None))
     for shape in shapes:
         constants += shape.least_along(slopes)
     return beside(slopes, constants)

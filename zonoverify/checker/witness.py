@@ -170,7 +170,7 @@ def _ending(
         signals = stack(regions.optimum(last, seen) @ seen, given)
         return loop.input_claims.forms[[row]] @ signals, loop.input_claims.reasons[row]
     if witness["ending"] == "binding":
-        return regions.law.enclosed.solve(loop.resting, seen)[1][[row]], None
+        return regions.law.form_at(loop.resting, row, seen), None
     active = tuple(last["active"])
     weights = require(regions.law.dependence(active, row), "the rows do not conflict")
     require(max(weights.rows[0], default=0) <= 0, "a multiplier of the conflict is negative")

@@ -80,7 +80,7 @@ def prove(
     reduced = {"format": FORMAT, "problem": stated, **hints.closed()}
     document = {"kind": KIND, "format": FORMAT, "claim": proof["claim"]} | reduced | proof
     try:
-        text = json.dumps(document, separators=(",", ":"), allow_nan=False)
+        text = json.dumps(document, separators=(",", ":"), allow_nan=False, check_circular=False)
     except ValueError:
         raise ProofError("the proof needs a number that is too long for a certificate") from None
     shortcuts = Shortcuts((reduced, reduction) if reduce is reduce_problem else None, laws)

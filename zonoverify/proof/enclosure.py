@@ -5,6 +5,7 @@ same sum with every sign dropped, in any order of summation, where u is 2^-53.
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from zonoverify.checker.arithmetic.matrix import Matrix
 
 EPSILON = 2.0**-52  # twice u, which also pays for the rounding of the bounds themselves
 TINY = 1e-280  # added to every size, to pay for any underflow
+KEPT_BITS = 1000  # of a row that is too long for doubles; what it loses is far below TINY
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,10 @@ class Affine:
         return Affine(np.eye(len(extents)), extents, 0)
 
     def __getitem__(self, index: Indices | tuple[Indices, Indices] | None) -> "Affine":
+        if isinstance(index, tuple):  # the same as below, in a third of the time
+            flat = np.ravel_multi_index(index, self.sizes.shape)
+            values = self.values.reshape(self.sizes.size, self.values.shape[-1]).take(flat, axis=0)
+            return Affine(values, self.sizes.take(flat), self.roundings)
         return Affine(self.values[index], self.sizes[index], self.roundings)
 
     def mapped(self, matrix: Array, radius: Array | float = 0.0) -> "Affine":
@@ -68,18 +74,23 @@ class Affine:
 
     def least(self, boxes: Array) -> Array:
         """A lower bound on each true row, over its piece's part of the box."""
-        center, half = (boxes[:, 0] + boxes[:, 1]) / 2, (boxes[:, 1] - boxes[:, 0]) / 2
-        slopes = self.values[..., :-1]
-        spread = slopes @ center[:, :, None] - np.abs(slopes) @ half[:, :, None]
-        return spread[..., 0] + self.values[..., -1] - self.errors
+        ends = np.ones((2, len(boxes), boxes.shape[2] + 1, 1))
+        ends[:, :, :-1, 0] = boxes.swapaxes(0, 1)
+        center, half = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
+        return (self.values @ center - np.abs(self.values) @ half)[..., 0] - self.errors
 
     def unit_forms(self, side: int) -> Array:
         """Each over its largest entry, and moved to be above the true row (1) or below it (-1)."""
         errors = self.errors
-        scales = np.maximum(np.abs(self.values).max(axis=-1), errors)
+        scales = np.maximum(peaks(self.values), errors)
         forms = self.values / scales[..., None]
         forms[..., -1] += side * errors / scales
         return forms
+
+
+def peaks(forms: Array, least: float = 0.0) -> Array:
+    """The largest magnitude in each form. NumPy is slow to reduce a short last axis."""
+    return np.asarray(np.abs(forms.T, order="C").max(axis=0, initial=least).T)
 
 
 def round_off(box: Array, terms: int) -> float:
@@ -97,8 +108,13 @@ def nearest_floats(matrix: Matrix) -> Array:
 def unit_floats_of(rows: list[list[int]], width: int) -> Array:
     """Integer forms, each over its largest entry."""
     try:
-        forms = np.array(rows, dtype=np.float64).reshape(len(rows), width)
+        forms = np.fromiter(chain.from_iterable(rows), np.float64, len(rows) * width)
     except OverflowError:
-        sizes = (max(map(abs, row)) or 1 for row in rows)
-        return np.array([[v / size for v in row] for row, size in zip(rows, sizes, strict=True)])
-    return np.asarray(forms / np.abs(forms).max(axis=1, initial=1.0)[:, None])
+        return unit_floats_of(list(map(_shortened, rows)), width)
+    forms = forms.reshape(len(rows), width)
+    return forms / peaks(forms, 1.0)[:, None]
+
+
+def _shortened(row: list[int]) -> list[int]:
+    drop = max(max(map(int.bit_length, row)) - KEPT_BITS, 0)
+    return [entry >> drop for entry in row]

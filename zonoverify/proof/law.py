@@ -1,9 +1,9 @@
 """Critical regions in high precision, and in exact arithmetic where a decision hangs on a zero."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from itertools import chain
 from math import ceil, log2
 from threading import RLock
@@ -14,7 +14,7 @@ from flint import arb, arb_mat, ctx, fmpq, fmpq_mat, fmpz_mat
 
 from zonoverify.arrays import Array
 from zonoverify.checker.arithmetic.matrix import Matrix
-from zonoverify.proof.enclosure import EPSILON, Affine, unit_floats_of
+from zonoverify.proof.enclosure import EPSILON, Affine, peaks, unit_floats_of
 from zonoverify.proof.errors import ProofError
 from zonoverify.proof.exact.rational import Exact, from_flint, from_matrix, product, to_flint, zeros
 from zonoverify.proof.loop import ExactLoop
@@ -22,6 +22,7 @@ from zonoverify.runtime.context import check_limits
 from zonoverify.tolerances.proof import PLAINLY_POSITIVE, SUSPECT_ZERO
 
 ActiveSet = tuple[int, ...]
+Rows = list[int] | slice
 
 # What the checker's enclosures need before any loss to conditioning: 60 bits for its short forms,
 # and a reserve for the sizes of the matrices. It errs toward more precision.
@@ -82,7 +83,7 @@ class Solution:
 class Kkt:
     """The optimality conditions, over FLINT's exact matrices or its balls."""
 
-    def __init__(self, gradient: Matrix, slacks: Matrix, lift: Any) -> None:
+    def __init__(self, gradient: Matrix, slacks: Callable[[Rows], Matrix], lift: Any) -> None:
         self.lift, self.slacks, self.count = lift, slacks, len(gradient)
         self.inverse = lift(gradient.columns(slice(self.count))).inv()
         self.free = -self.inverse * lift(gradient.columns(slice(self.count, None)))
@@ -103,14 +104,14 @@ class Kkt:
     def row(self, row: int) -> list[list[Any]]:
         """Its normal, how z answers its multiplier, and by how much the free optimum breaks it."""
         if row not in self._rows:
-            normal, rest = self._split(self.slacks[[row]])
+            normal, rest = self._split(self.slacks([row]))
             found = normal, normal * self.inverse, -(normal * self.free + rest)
             self._rows[row] = [one.entries() for one in found]
         return self._rows[row]
 
     def slacks_at(self, z: Any, seen: Any, rows: list[int] | None = None) -> Exact:
         """Those of these rows, or else of all, where (p, 1) is `seen`."""
-        normals, rest = self._split(self.slacks if rows is None else self.slacks[rows])
+        normals, rest = self._split(self.slacks(slice(None) if rows is None else rows))
         return from_flint(normals * z + rest * seen)
 
     def _split(self, slacks: Matrix) -> list[Any]:
@@ -126,16 +127,16 @@ class Law:
 
     def __init__(self, loop: ExactLoop) -> None:
         self.loop, self.variables = loop, loop.variables
-        self.gradient, self.slacks = gradient, slacks = loop.checked.gradient, loop.checked.slacks
-        scaled = Matrix(gradient.rows, gradient.width, gradient.largest() or 1), slacks.balanced()
+        self.gradient, self.slacks = loop.checked.gradient, loop.checked.slacks
+        scaled = replace(self.gradient, denominator=self.gradient.largest() or 1)
         self.precision = _OWN_BITS
         with self.precise():
-            self.balls = Kkt(*scaled, matrix_ball)
+            self.balls = Kkt(scaled, partial(_balanced, self.slacks), matrix_ball)
         self._flatness = magnitude(self.balls.inverse)
         self.precision += 4 * self._flatness
         if 4 * self._flatness > _FEW_BITS:
             with self.precise():
-                self.balls = Kkt(*scaled, matrix_ball)
+                self.balls = Kkt(scaled, partial(_balanced, self.slacks), matrix_ball)
         self.loss = Loss()
         self._solved: dict[ActiveSet, tuple[Any, Any]] = {}
         self._in_floats: dict[ActiveSet, Solution] = {}
@@ -157,7 +158,7 @@ class Law:
 
     def allow_for(self, actives: Iterable[ActiveSet], forms: Affine) -> None:
         """Count these regions and forms in `loss`. A form that may be zero is of no use anyway."""
-        sizes = np.abs(forms.values).max(axis=-1)
+        sizes = peaks(forms.values)
         least = sizes[sizes > forms.errors].min(initial=1.0)
         to_rows = max((self.in_floats(active).loss.to_rows for active in actives), default=0)
         self.loss |= Loss(to_rows, ceil(-log2(least)))
@@ -210,7 +211,7 @@ class Law:
 
     @cached_property
     def _exact(self) -> Kkt:
-        return Kkt(self.gradient, self.slacks, _rational)
+        return Kkt(self.gradient, self.slacks.__getitem__, _rational)
 
     def exact(self, active: ActiveSet) -> tuple[Exact, Exact]:
         """The optimum and the multipliers, on (p, 1)."""
@@ -301,6 +302,10 @@ def ball(matrix: Exact) -> arb_mat:
 def matrix_ball(matrix: Matrix) -> arb_mat:
     """Of one of the checker's exact matrices."""
     return arb_mat(_whole(matrix)) * (1 / arb(matrix.denominator))
+
+
+def _balanced(slacks: Matrix, rows: Rows) -> Matrix:
+    return slacks[rows].balanced()
 
 
 def _rational(matrix: Matrix) -> fmpq_mat:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from zonoverify.arrays import Array, Indices, Mask
 from zonoverify.checker import shapes
@@ -12,6 +12,7 @@ from zonoverify.checker.arithmetic import matrix
 from zonoverify.checker.arithmetic.matrix import Matrix
 from zonoverify.checker.loop import Loop
 from zonoverify.geometry.factored import FactorSet
+from zonoverify.model.coupling import components
 from zonoverify.proof.enclosure import nearest_floats
 from zonoverify.proof.exact.rational import Exact, from_matrix, to_matrix, with_one
 from zonoverify.proof.sources import summed
@@ -103,14 +104,15 @@ def block_shares(loop: Loop, blocks: Sequence[Indices]) -> list[tuple[list[int],
             *_path_ties(loop, own[count:owned]),
         ]
     )
-    tied, noisy = ties[:, :owned].astype(float), ties[:, owned:-1]
-    components = connected_components(tied.T @ tied, directed=False)[1]
-    owner = np.zeros(owned, dtype=int)  # of each component; the first block takes any spare one
+    tied, noisy = ties[:, :owned], ties[:, owned:-1]
+    owner = np.zeros(owned, dtype=int)  # the first block takes what is tied to no state
     for number, states in enumerate(blocks):
-        owner[components[count + states]] = number
+        owner[count + states] = number
+    for group in components(tied):
+        owner[group] = owner[group].max()
     shares = []
     for number in range(len(blocks)):
-        is_own = owner[components] == number
+        is_own = owner == number
         felt = noisy[tied[:, is_own].any(axis=1) | ~tied.any(axis=1)].any(axis=0)
         shares.append((np.flatnonzero(is_own[:count]).tolist(), np.flatnonzero(felt).tolist()))
     return shares
@@ -126,4 +128,4 @@ def _path_ties(loop: Loop, states: Mask) -> list[Mask]:
 
 
 def _pattern(forms: Matrix) -> Mask:
-    return np.array([list(map(bool, row)) for row in forms.rows], bool).reshape(-1, forms.width)
+    return np.fromiter(chain.from_iterable(forms.rows), bool).reshape(-1, forms.width)

@@ -30,6 +30,11 @@ def kernel(function: Function) -> Function:
     return _compiled(function, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` that makes no array, and so need not count references to those that it is lent."""
+    return _compiled(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=False)
+
+
 def strict_kernel(function: Function) -> Function:
     """Like `kernel`, but sums run as written, so that their round-off can be bounded."""
     return _compiled(function, fastmath=False)

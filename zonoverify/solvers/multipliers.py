@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zonoverify.arrays import Array, Indices
-from zonoverify.solvers.jit import kernel, variable
+from zonoverify.solvers.jit import inner_kernel, kernel, variable
 from zonoverify.solvers.simplex import DUALS, POINT, shared_columns, solve_by_columns, workspace
 
 
@@ -77,7 +77,7 @@ def round_each(
     return found, whole
 
 
-@kernel
+@inner_kernel
 def _lay_out(
     family: Family, owner: int, rows: Array, offsets: Array, lengths: Array, numbers: Indices
 ) -> int:
@@ -105,7 +105,7 @@ def _lay_out(
     return count
 
 
-@kernel
+@inner_kernel
 def _margin(
     family: Family,
     box: Array,

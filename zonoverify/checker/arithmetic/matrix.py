@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
-from itertools import chain, compress
+from itertools import chain, compress, starmap
 from math import gcd, lcm
 from operator import add, mul
 from typing import Any
@@ -17,7 +17,6 @@ from ..refusal import require
 from ..watch import watch
 
 Number = int | float | Fraction
-SPARSE_FROM = 24  # terms of a product from which it pays to leave out the zeros
 LONG_WORK = 400  # entries of a matrix from which the work on it is watched, row by row
 
 
@@ -109,29 +108,35 @@ class Matrix:
         return Matrix(rows, self.width, self.denominator * bottom, self.radius * abs(top))
 
     def __add__(self, other: "Matrix") -> "Matrix":
-        both, count = stack(self, other), len(self)
-        pairs = zip(both.rows[:count], both.rows[count:], strict=True)
-        rows = [list(map(add, *pair)) for pair in pairs]
-        radius = sum(one.radius * (both.denominator // one.denominator) for one in (self, other))
-        return Matrix(rows, self.width, both.denominator, radius)
+        return self._plus(other, 1)
+
+    def __sub__(self, other: "Matrix") -> "Matrix":
+        return self._plus(other, -1)
+
+    def _plus(self, other: "Matrix", sign: int) -> "Matrix":
+        common = lcm(self.denominator, other.denominator)
+        a, b = common // self.denominator, sign * common // other.denominator
+        if (len(self.rows), self.width) != (len(other.rows), other.width):
+            raise ValueError("the sizes of two terms differ")
+        pairs = map(zip, self.rows, other.rows)
+        rows = [[a * x + b * y for x, y in pair] for pair in pairs]
+        return Matrix(rows, self.width, common, a * self.radius + abs(b) * other.radius)
 
     def __neg__(self) -> "Matrix":
         return self * -1
 
-    def __sub__(self, other: "Matrix") -> "Matrix":
-        return self + -other
-
     def __matmul__(self, other: "Matrix") -> "Matrix":
         if not isinstance(other, Matrix):
             return NotImplemented
-        if self.width != len(other):
+        if self.width != len(other.rows):
             raise ValueError("the sizes of two factors differ")
         columns = list(zip(*other.rows, strict=True)) or [()] * other.width
-        left = self._watched_rows(self.width * other.width)
-        if self.width < SPARSE_FROM:
-            rows = [[sum(map(mul, row, column)) for column in columns] for row in left]
-        else:
-            rows = [_row_times(row, other, columns) for row in left]
+        rows = [
+            _sum_of_rows(row, other)
+            if 2 * row.count(0) > self.width
+            else [sum(map(mul, row, column)) for column in columns]
+            for row in self._watched_rows(self.width * other.width)
+        ]
         error = self.radius * other.radius
         error += self.radius and self.radius * other.largest()
         error += other.radius and other.radius * self.largest()
@@ -168,8 +173,8 @@ class Matrix:
     def primitive(self) -> "Matrix":
         """Of exact forms: the same constraints, each in the smallest integers."""
         divisors = [gcd(*row) or 1 for row in self._watched_rows(self.width * len(self))]
-        rows = [[v // d for v in row] for row, d in zip(self.rows, divisors, strict=True)]
-        return Matrix(rows, self.width)
+        pairs = zip(self.rows, divisors, strict=True)
+        return Matrix([[v // d for v in row] if d > 1 else row for row, d in pairs], self.width)
 
     def balanced(self, bits: int = 0) -> "Matrix":
         """Of exact forms: the same constraints, all of about one size, and enclosed to `bits`."""
@@ -182,12 +187,14 @@ class Matrix:
         return Matrix(rows, self.width, 1 << most, int(max(lengths, default=0) > most))
 
 
-def _row_times(row: list[int], other: Matrix, columns: Sequence[Sequence[int]]) -> list[int]:
+def _sum_of_rows(weights: list[int], matrix: Matrix) -> list[int]:
     """A row that is mostly zeros needs only a few rows of the other factor."""
-    if 0 < len(row) - row.count(0) < len(row) // 2:
-        columns = list(zip(*compress(other.rows, row), strict=True))
-        row = list(filter(None, row))
-    return [sum(map(mul, row, column)) for column in columns]
+    terms = compress(zip(weights, matrix.rows, strict=True), weights)
+    weight, row = next(terms, (0, [0] * matrix.width))
+    total = row if weight == 1 else [weight * entry for entry in row]
+    for weight, row in terms:
+        total = [part + weight * entry for part, entry in zip(total, row, strict=True)]
+    return total
 
 
 def _watched(row: list[int]) -> list[int]:
@@ -229,9 +236,11 @@ def stack(*parts: Matrix) -> Matrix:
 def beside(*parts: Matrix) -> Matrix:
     common = lcm(*(part.denominator for part in parts))
     scaled = [p if p.denominator == common else p * (common // p.denominator) for p in parts]
-    rows = [list(chain(*pieces)) for pieces in zip(*(part.rows for part in scaled), strict=True)]
-    width = sum(part.width for part in parts)
-    return Matrix(rows, width, common, max(part.radius for part in scaled))
+    rows, width, radius = scaled[0].rows, scaled[0].width, scaled[0].radius
+    for part in scaled[1:]:
+        rows = list(starmap(add, zip(rows, part.rows, strict=True)))
+        width, radius = width + part.width, max(radius, part.radius)
+    return Matrix(rows, width, common, radius)
 
 
 def block_diagonal(first: Matrix, second: Matrix) -> Matrix:

@@ -14,6 +14,7 @@ from .matrix import Matrix, block_diagonal, identity, stack, zeros
 
 NEWTON_STEPS, DOUBLINGS = 16, 64
 ROUGH = 6  # what needs no accuracy is first tried with this many times fewer bits
+FADED = 12  # a Lyapunov matrix needs the powers of A only down to 2^-FADED
 
 # From a gain, the plant, the stage weight and the bits: about the solution, and about its gain.
 Propose = Callable[[Matrix, Matrix, Matrix, int], tuple[Matrix, Matrix]]
@@ -30,7 +31,7 @@ def riccati_solution(
     weight, gain = propose(gain, plant, stage, bits)
     size, feedback = len(plant), stack(-gain, identity(len(plant)))
     A = (plant @ feedback).rounded(bits + bits // 4)
-    lyapunov = _symmetric(_summed(identity(size), A, max(bits // ROUGH, 128)))
+    lyapunov = _symmetric(_summed(identity(size), A, max(bits // ROUGH, 128), FADED))
     spread = lyapunov * Fraction(1, 1 << bits * 3 // 4)
     upper, lower = weight + spread, weight - spread
     before = block_diagonal(zeros(len(gain), len(gain)), lower)
@@ -76,16 +77,17 @@ def newton(gain: Matrix, plant: Matrix, stage: Matrix, bits: int) -> tuple[Matri
     return weight, gain
 
 
-def _summed(term: Matrix, A: Matrix, bits: int) -> Matrix:
-    """About the sum over i of A^i' term A^i, by doubling."""
+def _summed(term: Matrix, A: Matrix, bits: int, faded: int = 0) -> Matrix:
+    """About the sum over i of A^i' term A^i, by doubling until a power is below 2^-faded."""
     total, power = _near(term, bits), _near(A, bits)
+    least = 1 << bits - (faded or bits)
     for _ in range(DOUBLINGS):
         watch()
-        if not 0 < power.largest() < 1 << 2 * bits:
+        if not least <= power.largest() < 1 << 2 * bits:
             break
-        total = _near(total + power.T @ _near(total @ power, bits), bits)
+        total += _near(power.T @ (total @ power), bits)
         power = _near(power @ power, bits)
-    require(power.largest() == 0, "the stated data do not stabilise the plant")
+    require(power.largest() < least, "the stated data do not stabilise the plant")
     return total
 
 

@@ -21,7 +21,7 @@ class Screen:
         # With entries of at most `unit`, a sum of products stays within its lane.
         self.unit = 1 << (LANE - 2 - forms.width.bit_length()) // 2
         self.count, self.layout = len(forms), f"<{len(forms)}q"
-        self.bias = sum(1 << LANE * lane + LANE - 1 for lane in range(len(forms)))
+        self.bias = ((1 << LANE * len(forms)) - 1) // ((1 << LANE) - 1) << LANE - 1  # each top bit
         self.columns = [self._packed(one) for one in zip(*forms.short(self.unit), strict=True)]
 
     def doubtful(self, signals: Matrix) -> list[int]:

@@ -31,7 +31,7 @@ def condense(draft: Draft) -> QP:
 
     stage_weight = quadratic_form(stage_cost(draft), on_stage | {ONE: 1})
     last_weight = quadratic_form(terminal_cost(draft), on_state | {ONE: 1})
-    slopes = _input_slopes(stages, step, stage_weight, last_weight[:-1] @ path[-1])
+    gradient = _gradient(stages, step, stage_weight, last_weight[:-1] @ path[-1])
 
     on_states, on_inputs = tightened_limits(draft)
     on_inputs = [joined(rows, draft.mixed_limits) for rows in on_inputs]
@@ -42,7 +42,6 @@ def condense(draft: Draft) -> QP:
         *(rows.on(on_stage) @ stage for rows, stage in zip(on_inputs, stages, strict=True)),
         terminal @ path[-1],
     )
-    gradient = stack(*moves).T[:free] @ slopes
     return QP(gradient, slacks, moves[0], flat_sides(terminal) @ path[-1])
 
 
@@ -54,14 +53,17 @@ def _moves(draft: Draft) -> list[Matrix]:
     return [beside(*(unit * weight for weight in row), steered_to) for row in basis]
 
 
-def _input_slopes(stages: list[Matrix], step: Matrix, weight: Matrix, costate: Matrix) -> Matrix:
-    """The slope of half the cost in each step's input, by a backward recursion on the costate."""
-    inputs, slopes = step.width - len(step) - 1, list[Matrix]()
+def _gradient(stages: list[Matrix], step: Matrix, weight: Matrix, costate: Matrix) -> Matrix:
+    """The slope of half the cost in z, by a backward recursion on the costate."""
+    inputs, free = step.width - len(step) - 1, costate.width - len(step) - 1
+    weight, back, moves, slopes = weight[:-1], step.T[:-1], [stages[0][:0]], [costate[:0]]
     for stage in reversed(stages):
-        slope = weight[:-1] @ stage + step.T[:-1] @ costate
+        slope = weight @ stage + back @ costate
         costate = slope[inputs:]
-        slopes.append(slope[:inputs])
-    return stack(*reversed(slopes))
+        if stage[:inputs].columns(slice(free)).largest():
+            moves.append(stage[:inputs])
+            slopes.append(slope[:inputs])
+    return stack(*moves).T[:free] @ stack(*slopes)
 
 
 def _limit_size(draft: Draft, step: Matrix) -> None:

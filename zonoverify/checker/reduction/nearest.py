@@ -5,6 +5,7 @@ So the problem alone decides which loop is proved, and the certificate has no sa
 
 from collections.abc import Callable
 from fractions import Fraction
+from math import ceil
 from typing import Any
 
 from ..arithmetic.matrix import Matrix
@@ -14,7 +15,7 @@ from ..refusal import require
 Enclose = Callable[[int], Matrix | None]
 
 PRECISIONS = (768, 1536, 3072, 6144, 12288)
-LARGEST = Fraction(10**300)
+LARGEST = 10**300
 # Where all of a problem's numbers are within MODERATE of 1, a value below NEGLIGIBLE counts as 0.
 MODERATE, NEGLIGIBLE = 1e30, Fraction(1, 2**500)
 
@@ -33,9 +34,11 @@ def nearest_doubles(enclose: Enclose, problem: Any, words: str) -> Matrix:
 
 
 def _rounded_end(enclosure: Matrix, side: int, negligible: Fraction) -> list[list[float]]:
+    least, most = ceil(negligible * enclosure.denominator), LARGEST * enclosure.denominator
+
     def rounded(entry: int) -> float:
-        end = Fraction(entry + side * enclosure.radius, enclosure.denominator)
-        return 0.0 if abs(end) < negligible else float(max(-LARGEST, min(end, LARGEST)))
+        end = entry + side * enclosure.radius
+        return 0.0 if abs(end) < least else max(-most, min(end, most)) / enclosure.denominator
 
     return [list(map(rounded, row)) for row in enclosure.rows]
 

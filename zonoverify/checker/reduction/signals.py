@@ -1,6 +1,7 @@
 """Vectors that are affine in named variables, so that a feature reads as its formula."""
 
 from dataclasses import dataclass
+from itertools import starmap
 
 from ..arithmetic.matrix import Matrix, beside, identity, stack, zeros
 
@@ -50,8 +51,10 @@ class Signal:
 
     def slopes(self, layout: Layout) -> Matrix:
         """Its weights on these variables, whatever else it feels."""
-        terms = (self.terms.get(name, zeros(self.size, size)) for name, size in layout.items())
-        return beside(zeros(self.size, 0), *terms)
+        return beside(*starmap(self.term, layout.items())) if layout else zeros(self.size, 0)
+
+    def term(self, name: str, size: int) -> Matrix:
+        return self.terms[name] if name in self.terms else zeros(self.size, size)
 
     def on(self, layout: Layout) -> Matrix:
         """The matrix that gives it from these variables and 1. It must feel no others."""
@@ -76,6 +79,6 @@ def joined(*parts: Signal) -> Signal:
     """One below the other."""
     layout = {name: term.width for part in parts for name, term in part.terms.items()}
     terms = {
-        name: stack(*(part.slopes({name: size}) for part in parts)) for name, size in layout.items()
+        name: stack(*(part.term(name, size) for part in parts)) for name, size in layout.items()
     }
     return Signal(sum(part.size for part in parts), terms)

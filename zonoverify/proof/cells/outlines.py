@@ -7,7 +7,7 @@ import numpy as np
 from zonoverify.arrays import Array, Mask
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.proof.cells.domain import GRID, Outline
-from zonoverify.proof.enclosure import unit_floats_of
+from zonoverify.proof.enclosure import peaks, unit_floats_of
 from zonoverify.proof.errors import ProofError
 from zonoverify.solvers.simplex import maximize, unit_box
 from zonoverify.tolerances.proof import BOX_PADDING, ROW_PADDING, SAME_ROW
@@ -24,7 +24,7 @@ def forms_of(polyhedron: Polyhedron) -> Array:
 
 
 def even_forms(forms: Array) -> Array:
-    lengths = np.abs(forms[:, :-1]).max(axis=1, keepdims=True, initial=0.0)
+    lengths = peaks(forms[:, :-1])[:, None]
     return forms / np.where(lengths > 0.0, lengths, 1.0)
 
 
@@ -38,7 +38,7 @@ def float_forms(rows: Rows, size: int) -> Array:
 
 def are_among(forms: Array, others: Array) -> Mask:
     """For each even form, whether it is nearly one of the others."""
-    return np.abs(forms[:, None] - others).max(axis=2).min(axis=1, initial=np.inf) < SAME_ROW
+    return peaks(forms[:, None] - others).min(axis=1, initial=np.inf) < SAME_ROW
 
 
 def drafted(planned: Array, fixed: Rows, box: Array | None) -> Array:
