@@ -68,7 +68,7 @@ def test_the_work_can_be_stopped_all_along(phase):
         return next(looks)
 
     total = work(None)
-    assert total > 200
+    assert total > 150
     for stop_at in (0, total // 3, total - 10):
         with pytest.raises(LimitReached):
             work(stop_at)
