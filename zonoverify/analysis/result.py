@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from zonoverify.analysis import regions
+from zonoverify.analysis import regions, wording
 from zonoverify.analysis.advice import advice_for
 from zonoverify.analysis.witness import Witness, witness_of
-from zonoverify.analysis.wording import in_words
 from zonoverify.arrays import Array
 from zonoverify.errors import LimitReached, Undecided
 from zonoverify.problem.problem import Problem
@@ -194,7 +193,19 @@ class Result:
         return saved
 
     def __str__(self) -> str:
-        return in_words(self)
+        return wording.in_words(self.problem.name, self.verdict, self.reason, self._sentences())
+
+    def _sentences(self) -> list[str]:
+        if self.verdict == "inconclusive":
+            return wording.inconclusive(self.advice)
+        found = self.problem, self._analysis
+        if self.verdict == "refuted":
+            assert self.witness is not None
+            lines = wording.refuted(*found, self.witness)
+        else:
+            lines = wording.certified(*found)
+            lines += wording.settling(*found, self.settling_box, self.checked)
+        return [*lines, wording.assurance(self.checked, self.seconds)]
 
     def _repr_html_(self) -> str:
         return self.report._repr_html_()
