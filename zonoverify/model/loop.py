@@ -123,7 +123,7 @@ class Loop:
         same = np.eye(self.known + 1)
         qp, own = self.qp, self.equalities
         alone = replace(qp, G=qp.G[own], g=qp.g[own], S=qp.S[own])
-        free = vars(self).get("least_distance") or self._form(alone, np.arange(len(own)))
+        free = self._form(alone, np.arange(len(own)))
         command = free.free_output @ np.vstack([self.parameter, same[-1]])
         return np.vstack([same[:-1], command, same[-1]])
 

@@ -313,7 +313,7 @@ def unit_box(factors: int) -> Array:
 
 def dense(array: Array) -> Array:
     """The array in the one layout that the kernels are compiled for."""
-    if array.dtype == np.float64 and array.flags.c_contiguous and array.flags.writeable:
+    if array.dtype == np.float64 and array.flags.carray:
         return array
     return np.array(array, dtype=np.float64, order="C")
 

@@ -50,8 +50,12 @@ class Signal:
 
     def on(self, layout: Layout) -> Array:
         """Its weights on these variables, whatever else it feels."""
-        terms = [self.terms.get(name, np.zeros((self.size, size))) for name, size in layout.items()]
-        return np.hstack([np.zeros((self.size, 0)), *terms])
+        weights, start = np.zeros((self.size, sum(layout.values()))), 0
+        for name, size in layout.items():
+            if name in self.terms:
+                weights[:, start : start + size] = self.terms[name]
+            start += size
+        return weights
 
 
 # A formula on these serves both the loop, with signals, and the online controller, with numbers.
@@ -66,6 +70,7 @@ def joined(*parts: Signal) -> Signal:
     """One below the other."""
     layout = {name: term.shape[1] for part in parts for name, term in part.terms.items()}
     terms = {
-        name: np.vstack([part.on({name: size}) for part in parts]) for name, size in layout.items()
+        name: np.concatenate([part.on({name: size}) for part in parts])
+        for name, size in layout.items()
     }
     return Signal(sum(part.size for part in parts), terms)
