@@ -1,7 +1,7 @@
 """A kernel that runs as plain Python until its machine code is on disk.
 
 After an install, compiling takes far longer than a small problem does. So another process compiles
-each kernel that is called, the inner ones first, and each is taken up as soon as it is there.
+each kernel that is called, and each is taken up as soon as it is there.
 """
 
 import os
@@ -47,7 +47,7 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         is_inner = _is_interpreting.get()
         if not self._is_loaded and monotonic() >= self._next_look:
-            self._look(arguments, is_inner)
+            self._look(arguments)
         if self._is_loaded:
             found = self.compiled(*arguments)
             return _as_numpy(found) if is_inner else found
@@ -60,7 +60,7 @@ class Kernel:
         finally:
             _is_interpreting.reset(token)
 
-    def _look(self, arguments: tuple[Any, ...], is_inner: bool) -> None:
+    def _look(self, arguments: tuple[Any, ...]) -> None:
         """Load the machine code, or else see that it is on its way. If it cannot be, compile it."""
         with standstill():
             types, folder = tuple(map(typeof, arguments)), self.compiled.stats.cache_path
@@ -68,8 +68,7 @@ class Kernel:
                 if folder and not any(map(self._is_own, os.listdir(folder))):
                     report_progress(MESSAGE)
                     if not os.environ.get(WAIT) and lost_seconds() < PATIENCE:
-                        if not is_inner:
-                            request(Path(folder), self, types)
+                        request(Path(folder), self, types)
                         self._next_look = monotonic() + LOOK_PERIOD
                         return
             self.compiled.compile(types)
