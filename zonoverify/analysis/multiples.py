@@ -65,7 +65,10 @@ def require_scalable(problem: Problem, of: str) -> None:
     given = _given(problem, of)
     cause = "is a single point, so its multiples are the same"
     if given is None or of in ("disturbance", "noise"):
-        cause = f"there is no {of} to scale; give one, or ask for the margin of `initial`"
+        others = ("disturbance", "initial", "setpoint", "load", "noise")
+        named = " or ".join(f"`{one}`" for one in others if is_scalable(problem, one))
+        cause = f"there is no {of} to scale; give one"
+        cause += f", or ask for the margin of {named}" if named else ""
     raise InputError(cause, of, problem.source)
 
 

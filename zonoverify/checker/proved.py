@@ -146,7 +146,7 @@ class Proved:
         return "\n".join(lines)
 
     def _guarantees(self, words: "_Words") -> list[str]:
-        choices = " and ".join(words.choices)
+        choices = " and ".join(filter(None, [", ".join(words.choices[:-1]), *words.choices[-1:]]))
         choices = f"for every allowed {choices}" if choices else "with no disturbance"
         lines = [
             f"From every initial state, {choices}, at every sampling instant:",
