@@ -23,6 +23,8 @@ MOST_JOBS = 60  # Windows can wait on no more processes
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    # The tasks are timed and limited by processor time, which plain Python would use up.
+    os.environ.setdefault("ZONOVERIFY_WAIT_FOR_KERNELS", "1")
     arguments = build_parser().parse_args(argv)
     source = arguments.settings
     if isinstance(sys.stdout, io.TextIOWrapper):
