@@ -347,6 +347,8 @@ for arguments in [
 # A cell whose regions are not listed.
 BOUNDED, COVER = f"{RELAXED}repeated-limit", f"{CELLS}/0/cover"
 FIRST = f"{COVER}/multipliers/0"
+# One split, and then the proofs where the row has no multiplier and where it is tight.
+BY_CASES = f"{CELLS}/0/pieces/0/image/1/cases"
 
 
 def times(factor):
@@ -369,6 +371,16 @@ for arguments in [
     ("unproved_repeat", f"{COVER}/implied", {}, f"strict row .*{UNSHOWN}"),
     ("circular_repeat", f"{COVER}/implied/0", {"rows": [0]}, "rests on a row with no bounds"),
     ("false_repeat", f"{COVER}/implied/0", {"rows": []}, "implied QP row 0: .*do not span"),
+    ("case_left_open", BY_CASES, lambda steps: steps[:-1], "a case is left open"),
+    ("no_cases", BY_CASES, [], "a case is left open"),
+    ("case_too_many", BY_CASES, lambda steps: steps + steps[-1:], "does not fit"),
+    ("cases_swapped", BY_CASES, lambda steps: [steps[0], steps[2], steps[1]], UNSHOWN),
+    ("case_of_another_pair", f"{BY_CASES}/0", lambda pair: 1 - pair, UNSHOWN),
+    ("case_of_no_pair", f"{BY_CASES}/0", 2, "does not fit"),
+    ("case_without_its_split", BY_CASES, lambda steps: steps[1:2], "does not fit"),
+    ("endless_cases", BY_CASES, lambda steps: [0] * 10**4 + steps, "split too often"),
+    ("exact_rule_among_cases", f"{CELLS}/0/pieces/0/image/1", {"rows": []}, "does not fit"),
+    ("cases_with_no_pairs", f"{CELLS}/0/limits/0", {"cases": [[1]]}, "does not fit"),
     ("bounds_without_a_piece", f"{CELLS}/0/pieces", [], "needs just one piece"),
     ("wider_than_its_bounds", "problem/initial/upper/1", plus(0.1), f"cell 0: .*{UNSHOWN}"),
     ("pushed_past_its_bounds", "problem/disturbance/upper/0", plus(0.01), "image row"),

@@ -36,7 +36,7 @@ def rule_of(error):
     """The file and line of the call of `require` that raised it."""
     while error.__context__ is not None:
         error = error.__context__
-    caller = traceback.extract_tb(error.__traceback__)[-2]
+    caller = traceback.extract_tb(error.__traceback__)[-2:][0]
     return caller.filename, caller.lineno
 
 

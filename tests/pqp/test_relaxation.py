@@ -9,12 +9,14 @@ from tests.pqp.test_regions import integrator, qp_of, within
 from tests.random_plants import random_document
 from zonoverify.pqp.least_distance import LeastDistanceQP
 from zonoverify.pqp.qp import ParametricQP
-from zonoverify.pqp.relaxation import Relaxation, Relaxer
+from zonoverify.pqp.regions import critical_pieces
+from zonoverify.pqp.relaxation import Relaxer
+from zonoverify.solvers.simplex import maximize
 
 
-def relaxed(qp, domain, like=None):
+def relaxed(qp, domain):
     form = LeastDistanceQP.of(qp, np.eye(len(qp.H)))
-    return form, Relaxer(form, domain).relax(like)
+    return form, Relaxer(form, domain).relax()
 
 
 def span(form, graph, domain, factors, direction):
@@ -58,6 +60,29 @@ def test_random_problems_are_held_wherever_a_relaxation_is_found():
     assert min(saturated, refused) >= 15
 
 
+def test_branching_bounds_the_law_nearly_as_a_list_of_regions_does():
+    random, loose = np.random.default_rng(0), 0
+    for seed in range(30):
+        qp = qp_of(random_document(seed))
+        domain = within(*[2] * qp.F.shape[1])
+        form, graph = relaxed(qp, domain)
+        if graph is None:
+            continue
+        pieces, directions = critical_pieces(form, domain), random.normal(size=(4, len(qp.H)))
+        directions = np.vstack([directions, -directions])
+        laws = pieces.laws @ domain.homogeneous()
+        listed = pieces.support(laws, np.arange(len(pieces)), directions)[0]
+        output = form.moves @ graph.optimum
+        output[:, [*range(domain.factors), -1]] += form.free_output @ domain.homogeneous()
+        forms, widths = directions @ output, np.tile(listed[:4] + listed[4:], 2)
+        values, points, _ = graph.maxima(forms)
+        assert (listed - 1e-7 <= values).all() and (values <= listed + 0.01 * widths + 1e-7).all()
+        assert (np.sum(forms[:, :-1] * points, axis=1) + forms[:, -1] <= listed + 1e-7).all()
+        whole = maximize(graph.polytope.rows, graph.polytope.offsets, forms[:, :-1]).values
+        loose += (whole + forms[:, -1] > listed + 0.05 * widths).any()
+    assert loose >= 5
+
+
 def test_one_saturated_input_gets_the_hull_of_its_graph():
     # z = -x, held to [-1, 1], for x in [-3, 3]. The hull spans -1/2 to 1/2 at x = 0.
     one, sides = np.ones((1, 1)), np.array([[1.0], [-1.0]])
@@ -73,13 +98,12 @@ def test_no_multiplier_is_left_where_no_row_is_active():
     assert graph.polytope.rows.shape[1] == 2
 
 
-@pytest.mark.parametrize("guess", [None, 1e-3, 1e3])
-def test_a_set_with_an_infeasible_corner_has_none(guess):
+@pytest.mark.parametrize("guess", [1e-3, 1.5, 1e3])
+def test_a_set_with_an_infeasible_corner_has_none(guess, monkeypatch):
+    monkeypatch.setattr("zonoverify.pqp.relaxation.GUESS", guess)
     qp = integrator()
     assert solve_qp(qp.H, qp.F @ [9, 3], qp.G, qp.g + qp.S @ [9, 3]) is None
-    rows = len(LeastDistanceQP.of(qp, np.eye(len(qp.H))).G)
-    like = guess and Relaxation(np.full(rows, guess), np.full(rows, guess))
-    assert relaxed(qp, within(9, 3), like)[1] is None
+    assert relaxed(qp, within(9, 3))[1] is None
 
 
 def test_an_infeasible_corner_that_no_sample_meets_is_not_passed_over():
@@ -90,9 +114,10 @@ def test_an_infeasible_corner_that_no_sample_meets_is_not_passed_over():
     assert relaxed(qp, within(1, 1))[1] is None
 
 
-def test_a_guess_that_is_too_small_is_not_trusted():
+def test_a_guess_that_is_too_small_is_not_trusted(monkeypatch):
     qp, domain = integrator(), within(3, 0.5)
-    small = relaxed(qp, within(1.5, 0.3))[1].relaxation
-    form, graph = relaxed(qp, domain, small)
-    assert graph.relaxation.caps.sum() > small.caps.sum() > 0
+    needed = relaxed(qp, domain)[1].samples
+    monkeypatch.setattr("zonoverify.pqp.relaxation.GUESS", 0.3)
+    form, graph = relaxed(qp, domain)
+    assert np.abs(graph.samples).max() <= 1 and graph.samples.shape == needed.shape
     assert_holds_the_optimum(qp, domain, form, graph)

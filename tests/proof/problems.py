@@ -279,7 +279,7 @@ def problem(name):
 @functools.cache
 def analysis(name):
     if name.startswith(RELAXED):
-        with mock.patch.multiple("zonoverify.reach.tube", MOST_LISTED=1, SHORT_LIST=1):
+        with mock.patch.multiple("zonoverify.reach.tube", MOST_LISTED=1, SHORT_LIST=0):
             return analyse(build_model(problem(name)), Options(effort=0))
     return analyse(build_model(problem(name)), Options(problem(name).claim))
 

@@ -6,7 +6,7 @@ import pytest
 
 import zonoverify
 from tests.proof.problems import CERTIFIED, RELAXED, analysis, certificate, problem
-from tests.proof.test_prove import claim, with_cells
+from tests.proof.test_prove import with_cells
 from tests.random_plants import random_document
 from zonoverify.checker import check
 from zonoverify.proof import ProofError, prove
@@ -20,7 +20,9 @@ def unlisted(name):
 @pytest.mark.parametrize("name", CERTIFIED)
 def test_each_kind_of_problem_is_proved(name):
     proved = check(certificate(RELAXED + name).data, problem=problem(name).to_dict())
-    assert claim(proved) == claim(analysis(RELAXED + name))
+    found = analysis(RELAXED + name)
+    assert (proved.verdict, proved.k_lower) == (found.verdict, found.k_lower)
+    assert proved.k_star <= found.k_star
     assert proved.k_lower <= analysis(name).k_lower <= analysis(name).k_star <= proved.k_star
 
 
@@ -32,8 +34,8 @@ def test_bounds_that_do_not_hold_give_no_certificate():
     name = RELAXED + "repeated-limit"
     found = analysis(name)
     root, *rest = found.outcomes[0].graph.cells
-    halved = dataclasses.replace(root.relaxation, caps=root.relaxation.caps / 2)
-    found = with_cells(found, [dataclasses.replace(root, relaxation=halved), *rest])
+    shrunk = dataclasses.replace(root.relaxation, caps=root.relaxation.caps / 10)
+    found = with_cells(found, [dataclasses.replace(root, relaxation=shrunk), *rest])
     with pytest.raises(ProofError, match="a bound on the QP's multipliers fails"):
         prove(problem(name), found)
 
@@ -51,7 +53,7 @@ def test_six_saturated_inputs_are_proved_and_reported(monkeypatch, tmp_path):
 @pytest.mark.parametrize("seed", [87, 358])
 def test_a_tube_that_was_tightened_is_still_proved(seed, monkeypatch):
     monkeypatch.setattr("zonoverify.reach.tube.MOST_LISTED", 1)
-    monkeypatch.setattr("zonoverify.reach.tube.SHORT_LIST", 1)
+    monkeypatch.setattr("zonoverify.reach.tube.SHORT_LIST", 0)
     monkeypatch.setattr("zonoverify.reach.auto.SHARPENING_WORK", 0.15)
     given = zonoverify.Problem.from_dict(random_document(seed))
     result = zonoverify.certify(given, exact=True, jobs=1)

@@ -9,6 +9,9 @@ from tests.plain_audit import Auditor, audit
 from tests.random_plants import random_document
 from tests.reach.test_checkpoint import after, everything, polls_of
 from zonoverify import Problem, certify
+from zonoverify.model.reduce import build_model
+from zonoverify.reach.dynamics import Dynamics
+from zonoverify.reach.tube import Tube
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 SEEDS = range(40)
@@ -27,7 +30,7 @@ def relaxed_cells(result):
 def short_lists(monkeypatch):
     def shorten(most=1):
         monkeypatch.setattr("zonoverify.reach.tube.MOST_LISTED", most)
-        monkeypatch.setattr("zonoverify.reach.tube.SHORT_LIST", most)
+        monkeypatch.setattr("zonoverify.reach.tube.SHORT_LIST", most - 1)
         monkeypatch.setattr("zonoverify.reach.auto.SHARPENING_WORK", 0.0)
 
     return shorten
@@ -73,6 +76,19 @@ def test_random_verdicts_stay_as_they_are_with_lists(short_lists):
             assert result.k_star >= expected.k_lower
             assert_no_run_leaves_the_tube(document, result)
     assert relaxed >= 10
+
+
+def test_a_cell_that_is_rebuilt_only_shrinks(short_lists, monkeypatch):
+    # The cells after it rest on that, though a new search may stop at a looser bound.
+    short_lists()
+    dynamics = Dynamics(build_model(Problem.from_dict(document_of("masses-2"))).blocks[0].loop)
+    tube = Tube(dynamics, dynamics.invariant_set())
+    tube.grow(1)
+    (node,) = tube.leaves()
+    before, node.wrap.known = node.wrap.polyhedron(), None
+    monkeypatch.setattr("zonoverify.pqp.law_bound.most_leaves", lambda factors: 1)
+    tube.rebuild(node)
+    assert (node.states.support(before.rows) <= before.offsets + 1e-8).all()
 
 
 @pytest.mark.parametrize(

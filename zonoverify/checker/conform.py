@@ -13,7 +13,7 @@ from .watch import watch
 
 COUNT, INTEGERS = range(10**7), [int]
 EXACT = {"rows": [COUNT]}
-PROOFS = {"#": (INTEGERS, EXACT)}
+PROOFS = {"#": (INTEGERS, EXACT, {"cases": [(COUNT, INTEGERS)]})}
 
 
 def conform(value: Any, form: Any) -> Any:

@@ -85,11 +85,15 @@ def exactly_implied(form: Matrix, facts: Matrix) -> None:
 
 @dataclass(frozen=True)
 class Polytope:
-    """The part of a box where some facts hold. `exact` gives a fact in exact arithmetic."""
+    """The part of a box where some facts hold, and at least one of each of the `pairs`.
+
+    `exact` gives a fact in exact arithmetic.
+    """
 
     box: Box
     facts: Facts
     exact: Callable[[int], Matrix]
+    pairs: Sequence[list[Short]] = ()
 
     def implies(
         self,
@@ -103,10 +107,24 @@ class Polytope:
         with within(lambda: f"{name} {index}"):
             for index, form in forms:
                 proof = proofs.get(str(index), NO_MULTIPLIERS)
-                if exact and isinstance(proof, dict):
+                if self.pairs and isinstance(proof, dict):
+                    self.positive_by_cases(form, proof["cases"])
+                elif exact and isinstance(proof, dict):
                     self.implies_exactly(exact(index), proof)
                 else:
                     self.box.positive(form, self.facts, proof)
+
+    def positive_by_cases(self, form: Short, steps: list[Proof]) -> None:
+        """Each step takes the last open case, and closes it or splits it on a pair."""
+        cases = [[self.facts[index] for index in range(len(self.facts))]]
+        for step in steps:
+            facts = cases.pop()
+            if type(step) is int:
+                require(len(facts) < len(self.facts) + len(self.pairs), "cases are split too often")
+                cases += [[*facts, fact] for fact in reversed(self.pairs[step])]
+            else:
+                self.box.positive(form, facts, step)
+        require(not cases, "a case is left open")
 
     def implies_exactly(self, form: Matrix, proof: Proof) -> None:
         exactly_implied(form, stack(form[:0], *map(self.exact, proof["rows"])))

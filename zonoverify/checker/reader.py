@@ -12,7 +12,7 @@ from .watch import watch, without_collection
 
 MAX_BYTES = 256 * 2**20  # of the file, and of the text that it holds
 MAX_DIGITS = 4000  # in a row, anywhere
-MAX_DEPTH = 11  # of lists and tables, which is as deep as the format goes
+MAX_DEPTH = 12  # of lists and tables, which is as deep as the format goes
 # Reading may take this much memory, and so many times the compressed size more. The multipliers
 # of a large proof do not compress well, so only a file that repeats itself comes near it.
 MAX_MEMORY, MEMORY_PER_BYTE = 300 * 2**20, 150

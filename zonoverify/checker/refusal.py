@@ -35,7 +35,7 @@ class within:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if error is not None and isinstance(error, Refusal | IndexError | ValueError):
+        if error is not None and isinstance(error, Refusal | LookupError | ValueError):
             cause = (
                 error if isinstance(error, Refusal) else Invalid("an index or a size does not fit")
             )

@@ -1,8 +1,8 @@
 """Covers a cell with one piece, over its factors and the multipliers of some rows of the QP.
 
 Each such row has a cap on its multiplier and a bound on its slack. One of the two is 0, so their
-shares of cap and bound sum to at most 1. If no point of the piece reaches a cap or a bound, and the
-optimum is in it somewhere, then it is in it everywhere.
+shares of cap and bound sum to at most 1, and a proof may take the two cases in turn. If no point of
+the piece reaches a cap or a bound, and the optimum is in it somewhere, then it is in it everywhere.
 """
 
 from fractions import Fraction
@@ -49,16 +49,17 @@ class Relaxation:
         solved = stack(z, seen)
         forms = short(law.enclosed.slacks[others] @ solved)
         self.strict: list[tuple[int, Short]] = list(zip(others, forms, strict=True))
-        facts, slacks = short(domain.forms @ pick), kept @ solved
+        facts, pairs, slacks = short(domain.forms @ pick), [], kept @ solved
         for index, (bound, share) in enumerate(zip(bounds, shares, strict=True)):
             used = slacks[[index]] * (1 / rational(bound["room"]))
             facts += short(used) + short(one - share - used)
+            pairs.append(short(share * -1) + short(used * -1))
             number = len(law.slacks) + 2 * index
             self.strict += enumerate(short(one - share) + short(one - used), number)
         unit = domain.box.denominator
         ends = [*domain.box.sides, *[(-unit, unit)] * len(groups)]
         box = Box([low for low, _ in ends], [high for _, high in ends], unit)
-        self.part = Polytope(box, facts, domain.polytope.exact)
+        self.part = Polytope(box, facts, domain.polytope.exact, pairs)
 
 
 def _sides(law: Law, rows: list[int]) -> list[Matrix]:

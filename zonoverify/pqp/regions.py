@@ -21,9 +21,9 @@ from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.pqp.least_distance import LeastDistanceQP
 from zonoverify.runtime.context import check_limits, current
-from zonoverify.solvers.cost import region_seconds
+from zonoverify.solvers.cost import lp_seconds, region_seconds
 from zonoverify.solvers.regions import cut_by_regions, domain_gradients, union_support
-from zonoverify.solvers.simplex import dense, maximize, unit_box
+from zonoverify.solvers.simplex import dense, maximize
 from zonoverify.tolerances.pqp import MAGNIFIED
 
 # The search for a feasible point gives up after this many cuts.
@@ -78,6 +78,10 @@ class Pieces:
             np.vstack([self.rows[span], axes[upper < 1], -axes[lower > -1]]),
             np.concatenate([self.offsets[span], upper[upper < 1], -lower[lower > -1]]),
         )
+
+    def seconds(self, members: Indices) -> float:
+        """About how long one support takes."""
+        return lp_seconds(*self.rows.shape) * len(members) / len(self)
 
     def support(
         self, maps: Array, members: Indices, directions: Array
@@ -204,29 +208,6 @@ def seem_more_than(qp: LeastDistanceQP, domain: FactorSet, count: int) -> bool:
 
 def piece_seconds(qp: LeastDistanceQP, domain: FactorSet) -> float:
     return region_seconds(qp.G.shape, domain.dimension, len(domain.rows), domain.factors)
-
-
-def single_piece(qp: LeastDistanceQP, domain: FactorSet, polytope: Polyhedron) -> Pieces:
-    """One piece that stands for all regions. It has further factors, and no law of the state.
-
-    Its rows have unit length, and start with the domain's own.
-    """
-    rows, offsets, size = polytope.rows, polytope.offsets, polytope.dimension
-    leanings = np.random.default_rng(0).normal(size=(2 * domain.factors + 1, size))
-    leanings[:, domain.factors :] = 0.0
-    return Pieces(
-        qp=qp,
-        domain=domain,
-        active=np.full((1, qp.most_active), -1),
-        laws=np.full((1, len(qp.moves), domain.dimension + 1), np.nan),
-        rows=dense(rows),
-        offsets=offsets,
-        row_origins=np.where(np.arange(len(rows)) < len(domain.rows), -1, 0),
-        starts=np.array([0, len(rows)]),
-        boxes=unit_box(size)[None],
-        points=maximize(rows, offsets, np.vstack([leanings, -leanings])).points[None],
-        edges=Polyhedron.everything(domain.dimension),
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,62 +2,38 @@
 
 The optimum is linear in the state and the multipliers. Give each multiplier a cap, and each slack
 a room. Complementarity then implies multiplier / cap + slack / room <= 1, which is linear, so the
-law's graph lies in one polytope over the state and the multipliers. A row that is never active
-needs no multiplier, and the two sides of a limit share a signed one.
+law's graph lies in one polytope over the state and the multipliers. Branching on whether a row is
+tight or has no multiplier takes away the rest, as far as each bound needs. A row that is never
+active needs no multiplier, and the two sides of a limit share a signed one.
 
-The caps and rooms prove themselves. If no point of the polytope reaches one, the optimum cannot
+The caps and rooms prove themselves. If no point of that set reaches one, the optimum cannot
 get out of it as the state moves across the set, and the QP cannot become infeasible on the way.
 """
 
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from zonoverify.arrays import Array, Indices, Mask
 from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
+from zonoverify.pqp.law_bound import LawBound, Relaxation
 from zonoverify.pqp.least_distance import LeastDistanceQP
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.solvers.cost import lp_seconds
-from zonoverify.solvers.simplex import maximize
 from zonoverify.tolerances.pqp import CLEAR, FLOOR, OPPOSITE, SPARE
 
-# Bounds that fail grow by this factor, and a new cap starts at this share of the mean one.
-GROWTH, ENTRY = 2.0, 0.3
-GUESS = 1.3
+# The first bounds are this many times those seen. Those that fail grow by a factor, and a new cap
+# starts at this share of the mean one.
+GUESS, GROWTH, ENTRY = 1.5, 2.0, 0.3
+# A bound need only be found to within this share of its range.
+GAP = 0.1
 # Shrinking ends once a round takes less than this share off the caps.
-GAIN = 0.02
+GAIN = 0.4
 MOST_ROUNDS = 24
 # The search gives up at this many multipliers, or at caps this many times those that were seen.
 MOST_MULTIPLIERS, MOST_EXCESS = 160, 40.0
-
-
-@dataclass(frozen=True, eq=False)
-class Relaxation:
-    """Strict bounds on each row's multiplier and slack. A row with no cap is never active."""
-
-    caps: Array
-    rooms: Array
-
-    def widened(self) -> "Relaxation":
-        """A first guess for a set that may be somewhat larger."""
-        return Relaxation(GUESS * self.caps, GUESS * self.rooms)
-
-
-@dataclass(frozen=True, eq=False)
-class LawBound:
-    """A polytope that holds the law's graph: the g in the unit box and in `polytope`.
-
-    g is the domain's factors and then one for each multiplier, and the domain's rows come first.
-    The QP's `multipliers`, `slacks` and `optimum` y are maps of [g; 1].
-    """
-
-    relaxation: Relaxation
-    polytope: Polyhedron
-    multipliers: Array
-    slacks: Array
-    optimum: Array
+SAMPLES_A_FACTOR = 12
 
 
 class Relaxer:
@@ -66,28 +42,29 @@ class Relaxer:
     def __init__(self, qp: LeastDistanceQP, domain: FactorSet) -> None:
         self.qp, self.domain = qp, domain
         self.work = 0.0
-        constant = qp.bounds[:, :-1] @ domain.center + qp.bounds[:, -1]
-        self._free_slacks = qp.bounds[:, :-1] @ domain.generators, constant
+        self._free_slacks = qp.bounds @ domain.homogeneous()
 
-    def relax(self, like: Relaxation | None = None) -> LawBound | None:
-        """Bounds that prove themselves, as tight as can be found from `like`, if there are any."""
-        seen = self._sample()
-        if seen is None:
+    def relax(self) -> LawBound | None:
+        """Bounds that prove themselves, as tight as can be found, if there are any."""
+        if self._samples is None:
             return None
-        like = like or seen.widened()
-        caps = np.maximum(SPARE * seen.caps, like.caps)
-        rooms = np.maximum(SPARE * seen.rooms + FLOOR, like.rooms)
+        seen = self._seen(*self._samples)
+        caps, rooms = GUESS * seen.caps, GUESS * seen.rooms + FLOOR
         most = MOST_EXCESS * max(seen.caps.max(initial=0.0), FLOOR)
         for _ in range(MOST_ROUNDS):
             graph = self.graph(Relaxation(caps, rooms))
-            if graph is None or (reached := self._reached(graph)) is None:
+            if graph is None or (found := self._reached(graph)) is None:
                 return None
-            caps, rooms = graph.relaxation.caps, graph.relaxation.rooms
+            (reached, points), rooms = found, graph.relaxation.rooms
             over, cramped = _failing(graph.relaxation, reached)
             if not over.any() and not cramped.any():
                 return self._shrunk(graph, reached)
+            if (solved := self._solved(points[over, : self.domain.factors])) is None:
+                return None
+            seen = self._seen(*solved)
             entry = max(ENTRY * caps.sum() / max(np.count_nonzero(caps), 1), FLOOR)
             caps = np.where(over, np.maximum(GROWTH * np.maximum(reached.caps, caps), entry), caps)
+            caps = np.maximum(caps, GUESS * seen.caps)
             rooms = np.where(cramped, GROWTH * np.maximum(reached.rooms, rooms), rooms)
             if caps.max() > most and over[caps.argmax()]:
                 return None
@@ -95,13 +72,13 @@ class Relaxer:
 
     def tighten(self, known: Relaxation) -> LawBound | None:
         """Bounds no looser than those that are `known` on a set that holds the domain."""
-        graph = self.graph(known)
-        if graph is None or (reached := self._reached(graph)) is None:
+        graph = None if self._samples is None else self.graph(known)
+        if graph is None or (found := self._reached(graph)) is None:
             return None
-        return self._shrunk(graph, reached)
+        return self._shrunk(graph, found[0])
 
     def graph(self, bounds: Relaxation) -> LawBound | None:
-        """The polytope of these bounds, whether or not they hold. None if it is too large."""
+        """The set of these bounds, whether or not they hold. None if it is too large."""
         G, own, caps = self.qp.G, self.domain.factors, bounds.caps
         bounded = np.flatnonzero(caps)
         if len(bounded) > 2 * MOST_MULTIPLIERS or not G[bounded].any(axis=1).all():
@@ -120,73 +97,101 @@ class Relaxer:
         multipliers[firsts], multipliers[seconds[paired]] = signed, -signed[paired]
         optimum = -G[firsts].T @ signed
         slacks = -G @ optimum
-        slacks[:, :own] += self._free_slacks[0]
-        slacks[:, -1] += self._free_slacks[1]
+        slacks[:, [*range(own), -1]] += self._free_slacks
         left = -multipliers[bounded] / caps[bounded, None] - slacks[bounded] / rooms[bounded, None]
         left[:, -1] += 1.0
         facts = np.vstack([slacks[bounded], left])
         rows = np.vstack([np.pad(self.domain.rows, ((0, 0), (0, len(firsts)))), -facts[:, :-1]])
         offsets = np.concatenate([self.domain.offsets, facts[:, -1]])
         unit = Polyhedron(rows, offsets).normalised()
-        return LawBound(Relaxation(caps, rooms), unit, multipliers, slacks, optimum)
+
+        lift = np.column_stack([np.sign(multipliers[:, own:-1].T), -signed[:, -1]])
+        lift /= (upper - lower)[:, None] / 2
+        assert self._samples is not None
+        factors, pulls = self._samples
+        samples = np.hstack([factors, pulls @ lift[:, :-1].T + lift[:, -1]])
+        maps = multipliers, slacks, optimum, lift
+        return LawBound(self.qp, self.domain, Relaxation(caps, rooms), unit, *maps, samples)
 
     def _shrunk(self, graph: LawBound, reached: Relaxation) -> LawBound:
-        """Smaller bounds give a smaller polytope, which gives smaller bounds."""
+        """What was reached holds of the true law. It gives a smaller set, and so smaller bounds."""
         for _ in range(MOST_ROUNDS):
             now = graph.relaxation
             caps = np.where(reached.caps > -FLOOR, SPARE * np.abs(reached.caps) + FLOOR, 0.0)
-            caps = np.minimum(caps, now.caps)
-            if caps.sum() >= (1 - GAIN) * now.caps.sum():
-                break
-            rooms = np.minimum(SPARE * np.maximum(reached.rooms, 0.0) + FLOOR, now.rooms)
+            rooms = SPARE * np.maximum(reached.rooms, 0.0) + FLOOR
+            caps, rooms = np.minimum(caps, now.caps), np.minimum(rooms, now.rooms)
             smaller = self.graph(Relaxation(caps, rooms))
-            if smaller is None or (within := self._reached(smaller)) is None:
+            if smaller and now.caps[caps == 0.0].any() and not self._is_clear(smaller, caps == 0.0):
+                smaller = self.graph(Relaxation(np.maximum(caps, FLOOR * (now.caps > 0.0)), rooms))
+            graph = smaller or graph
+            if caps.sum() >= (1 - GAIN) * now.caps.sum() or (found := self._reached(graph)) is None:
                 break
-            if np.any(_failing(smaller.relaxation, within)):
-                break
-            graph, reached = smaller, within
+            reached = found[0]
         return graph
 
-    def _sample(self) -> Relaxation | None:
-        """What the QP does at the states that pass a row most, which any bounds must allow."""
-        slopes, constants = self.qp.bounds[:, :-1], self.qp.bounds[:, -1]
-        values, factors = self.domain.extremes(-slopes)
-        passed = values - constants
-        caps, rooms = np.maximum(passed, 0.0), self.domain.support(slopes) + constants
-        if not np.isfinite(values).all() or np.count_nonzero(caps) > 2 * MOST_MULTIPLIERS:
-            return None
-        for row in np.argsort(-passed)[: max(np.count_nonzero(caps), 1)].tolist():
-            state = self.domain.at(factors[row])
-            multipliers = self.qp.multipliers_at(state)
-            if multipliers is None:
-                return None
-            slacks = slopes @ state + constants + self.qp.G @ (self.qp.G.T @ multipliers)
-            caps, rooms = np.maximum(caps, multipliers), np.maximum(rooms, slacks)
-        return Relaxation(caps, np.maximum(rooms, 0.0))
+    def _is_clear(self, graph: LawBound, rows: Mask) -> bool:
+        """Whether these rows can still be shown to be slack, now that they have no multiplier."""
+        return bool(self._highest(graph, -graph.slacks[rows], -FLOOR)[0].max() < -CLEAR)
 
-    def _reached(self, graph: LawBound) -> Relaxation | None:
-        """The most of each multiplier less its slack, and of each slack that needs a room."""
+    @cached_property
+    def _samples(self) -> tuple[Array, Array] | None:
+        """The factors and multipliers at the states that pass a row most, and at other corners."""
+        domain, random = self.domain, np.random.default_rng(0)
+        on_factors = FactorSet(
+            np.zeros(domain.factors), np.eye(domain.factors), domain.rows, domain.offsets
+        )
+        leanings = random.normal(size=(SAMPLES_A_FACTOR * domain.factors + 1, domain.factors))
+        slacks = self._free_slacks
+        near = slacks[np.abs(slacks[:, :-1]).sum(axis=1) > slacks[:, -1]]
+        values, factors = on_factors.extremes(np.vstack([-near[:, :-1], leanings]))
+        self.work += len(values) * (4 * lp_seconds(*domain.rows.shape) + 5e-5)
+        is_kept = np.append(values[: len(near)] > near[:, -1], np.ones(len(leanings), dtype=bool))
+        if not np.isfinite(values).all() or is_kept[: len(near)].sum() > 2 * MOST_MULTIPLIERS:
+            return None
+        return self._solved(factors[is_kept])
+
+    def _solved(self, factors: Array) -> tuple[Array, Array] | None:
+        """With the multipliers at each, unless the QP has no solution at one."""
+        pulls = np.zeros((len(factors), len(self.qp.G)))
+        for index, state in enumerate(self.domain.at(factors)):
+            if (own := self.qp.multipliers_at(state)) is None:
+                return None
+            pulls[index] = own
+        return factors, pulls
+
+    def _seen(self, factors: Array, pulls: Array) -> Relaxation:
+        """What any bounds must allow."""
+        free, G = self._free_slacks, self.qp.G
+        slacks = factors @ free[:, :-1].T + free[:, -1] + pulls @ G @ G.T
+        return Relaxation(pulls.max(axis=0, initial=0.0), slacks.max(axis=0, initial=0.0))
+
+    def _reached(self, graph: LawBound) -> tuple[Relaxation, Array] | None:
+        """The most of each multiplier less its slack, and of each slack that needs a room.
+
+        The first come with their points.
+        """
         bounds = graph.relaxation
-        caps = self._highest(graph, graph.multipliers - graph.slacks, -FLOOR)
+        caps, points = self._highest(graph, graph.multipliers - graph.slacks, -FLOOR)
         firsts, seconds = shared_multipliers(self.qp, np.flatnonzero(bounds.caps))
         lone, rooms = firsts[seconds < 0], (bounds.rooms - FLOOR) / SPARE
-        rooms[lone] = self._highest(graph, graph.slacks[lone], -np.inf)
+        rooms[lone] = self._highest(graph, graph.slacks[lone], -np.inf)[0]
         is_sound = np.isfinite(caps).all() and np.isfinite(rooms).all()
-        return Relaxation(caps, rooms) if is_sound else None
+        return (Relaxation(caps, rooms), points) if is_sound else None
 
-    def _highest(self, graph: LawBound, forms: Array, enough: float) -> Array:
-        """An upper bound on each form of [g; 1]. One below `enough` may be loose."""
+    def _highest(self, graph: LawBound, forms: Array, enough: float) -> tuple[Array, Array]:
+        """An upper bound on each form of [g; 1], and a point. One below `enough` may be loose."""
         highest = np.abs(forms[:, :-1]).sum(axis=1) + forms[:, -1]
+        points = np.tile(graph.samples[0], (len(forms), 1))
         hard = np.flatnonzero(highest >= enough)
-        seconds = len(hard) * lp_seconds(*graph.polytope.rows.shape)
+        seconds = len(hard) * graph.seconds
         self.work += seconds
         parts = []
-        solve = partial(_maxima, graph.polytope.rows, graph.polytope.offsets, enough)
+        solve = partial(graph.maxima, enough=enough, gap=GAP)
         for part in current().workers.in_batches(solve, forms[hard], seconds):
             parts.append(part)
             check_limits()
-        highest[hard] = np.concatenate(parts)
-        return highest
+        highest[hard], points[hard], _ = map(np.concatenate, zip(*parts, strict=True))
+        return highest, points
 
 
 def shared_multipliers(qp: LeastDistanceQP, rows: Indices) -> tuple[Indices, Indices]:
@@ -206,8 +211,3 @@ def _failing(bounds: Relaxation, reached: Relaxation) -> tuple[Mask, Mask]:
     """Which caps, and which rooms, are not clearly above what was reached."""
     cramped = (bounds.caps > 0.0) & ~(reached.rooms < bounds.rooms - CLEAR)
     return ~(reached.caps < bounds.caps - CLEAR), cramped
-
-
-def _maxima(rows: Array, offsets: Array, enough: float, forms: Array) -> Array:
-    found = maximize(rows, offsets, forms[:, :-1], cutoffs=enough - forms[:, -1])
-    return found.values + forms[:, -1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from zonoverify.arrays import Array
-from zonoverify.pqp.relaxation import Relaxation
+from zonoverify.pqp.law_bound import Relaxation
 from zonoverify.proof.cells.domain import Outline
 from zonoverify.proof.cells.outlines import Rows, forms_of
 from zonoverify.proof.cells.writing import CellProof

@@ -10,7 +10,11 @@ class ExactProof(TypedDict):
     rows: list[int]
 
 
-Proofs = dict[str, Rounded | ExactProof]
+class ProofByCases(TypedDict):
+    cases: list[int | Rounded]  # in prefix order: the pair to split on, or a leaf's proof
+
+
+Proofs = dict[str, Rounded | ExactProof | ProofByCases]
 Implied = dict[str, ExactProof]
 
 

@@ -9,6 +9,7 @@ from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Shortcuts(shortcuts.Shortcuts):
             check_limits()
             # Whatever is out of shape or out of range is for the checker to refuse.
             with (
-                suppress(ProofError, Refusal, ArithmeticError, IndexError, ValueError),
+                suppress(ProofError, Refusal, ArithmeticError, LookupError, ValueError),
                 np.errstate(all="ignore"),
             ):
                 some = entries[start : start + BATCH]
@@ -72,12 +73,16 @@ class Shortcuts(shortcuts.Shortcuts):
 
 @dataclass(frozen=True, eq=False)
 class _Parts:
-    """Polytopes within `boxes`, in one `whole` box, with `shared` facts and then their `own`."""
+    """Polytopes within `boxes`, in one `whole` box, with `shared` facts and then their `own`.
+
+    Or else the shared facts end in `pairs` pairs, which hold only in the cases of a proof.
+    """
 
     whole: Array
     boxes: Array
     shared: Array
     own: Affine | None = None
+    pairs: int = 0
 
     def hold(self, forms: Affine, asked: Mask, tables: list[Table], may_be_exact: bool) -> Mask:
         """For each part, whether its table of proofs shows the forms that are asked of it."""
@@ -85,6 +90,11 @@ class _Parts:
         if proofs := list(chain.from_iterable(map(dict.values, tables))):
             owners = np.repeat(np.arange(len(tables)), list(map(len, tables)))
             names = np.array(list(map(int, chain.from_iterable(tables))))
+            if self.pairs:
+                is_shown[owners, names] = self._by_cases(
+                    forms[owners, names].unit_forms(-1), proofs
+                )
+                return np.asarray((is_shown | ~asked).all(axis=1))
             if dict in set(map(type, proofs)):
                 is_exact = np.array([type(proof) is dict for proof in proofs])
                 is_shown[owners[is_exact], names[is_exact]] = may_be_exact
@@ -94,7 +104,17 @@ class _Parts:
             is_shown[owners, names] = self.are_positive(owners, targets, proofs)
         return np.asarray((is_shown | ~asked).all(axis=1))
 
-    def are_positive(self, owners: Indices, forms: Array, proofs: list[list[int]]) -> Mask:
+    def _by_cases(self, forms: Array, proofs: list[Any]) -> Mask:
+        holds = np.zeros(len(forms), dtype=bool)
+        for index, proof in enumerate(proofs):
+            leaves, paths = _leaves(proof["cases"] if type(proof) is dict else [proof], self.pairs)
+            owners = np.zeros(len(leaves), np.int64)
+            holds[index] = self.are_positive(owners, forms[owners + index], leaves, paths).all()
+        return holds
+
+    def are_positive(
+        self, owners: Indices, forms: Array, proofs: list[list[int]], paths: Indices | None = None
+    ) -> Mask:
         """The rounded rule. Any weights that are not negative will do, so they may be rounded."""
         if not proofs:
             return np.zeros(0, dtype=bool)
@@ -105,7 +125,11 @@ class _Parts:
         starts, counts = np.cumsum(lengths) - lengths, lengths // 2
         pairs = np.delete(entries, starts).reshape(-1, 2)
         users = np.repeat(np.arange(len(proofs)), counts)
-        facts = self._facts(owners[users], np.minimum(pairs[:, 0], 1e9).astype(np.int64))
+        numbers = np.minimum(pairs[:, 0], 1e9).astype(np.int64)
+        if paths is not None:
+            late = numbers >= (first := len(self.shared) - 2 * self.pairs)
+            numbers[late] = first + paths[users[late], numbers[late] - first]
+        facts = self._facts(owners[users], numbers)
         left, totals = forms * entries[starts, None], entries[starts]
         if len(pairs):
             used, firsts = counts > 0, (np.cumsum(counts) - counts)[counts > 0]
@@ -125,6 +149,23 @@ class _Parts:
         facts[~is_own] = self.shared[numbers[~is_own]]
         facts[is_own] = self.own[owners[is_own], numbers[is_own] - len(self.shared)].unit_forms(1)
         return facts
+
+
+def _leaves(steps: list[Any], pairs: int) -> tuple[list[list[int]], Indices]:
+    """The proof of each leaf, and the cases on its path. Past its end, they are out of range."""
+    leaves, paths, waiting = [], [], [list[int]()]
+    for step in steps:
+        path = waiting.pop()
+        if type(step) is list:
+            leaves.append(step)
+            paths.append(path + [2 * pairs] * (pairs - len(path)))
+        elif 0 <= step < pairs and len(path) < pairs:
+            waiting += [[*path, 2 * step + 1], [*path, 2 * step]]
+        else:
+            raise ValueError("a split is out of range")
+    if waiting:
+        raise ValueError("a case is left open")
+    return leaves, np.array(paths)
 
 
 def _entries_hold(law: Law, block: Block, link: Link, entries: list[Table]) -> Mask:
@@ -201,9 +242,8 @@ def _relaxed_piece_holds(block: Block, link: Link, piece: Table) -> bool:
         return False
     whole, exact = _floats(relaxed.part.box), relaxed.signals
     factors, width = Affine.identity(whole), exact.width
-    parts = _Parts(
-        whole, whole[None], np.array(relaxed.part.facts, float).reshape(-1, width) / UNIT
-    )
+    facts = np.array([*relaxed.part.facts, *chain(*relaxed.part.pairs)], float) / UNIT
+    parts = _Parts(whole, whole[None], facts.reshape(-1, width), pairs=len(relaxed.part.pairs))
     rows = np.zeros((1 + max((name for name, _ in relaxed.strict), default=0), width))
     asked = np.zeros((1, len(rows)), dtype=bool)
     for name, form in relaxed.strict:

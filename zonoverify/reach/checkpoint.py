@@ -20,8 +20,8 @@ from zonoverify.errors import InputError
 from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.invariant.maximal import InvariantSet
+from zonoverify.pqp.law_bound import LawBound, Relaxation, WholePiece
 from zonoverify.pqp.regions import Pieces
-from zonoverify.pqp.relaxation import Relaxation
 from zonoverify.reach.anchor import Anchor
 from zonoverify.reach.auto import State
 from zonoverify.reach.closure import Closure
@@ -30,6 +30,7 @@ from zonoverify.reach.graph import Cell, Graph
 from zonoverify.reach.node import Node
 from zonoverify.reach.outcome import BlockOutcome
 from zonoverify.reach.runs import Choices
+from zonoverify.reach.supports import Supports
 from zonoverify.reach.tube import Tube
 from zonoverify.reach.witness import WitnessSearch
 from zonoverify.reach.wrap import Wrap
@@ -44,6 +45,7 @@ KEEPING_SHARE = 0.1
 CLASSES = (
     *(BlockOutcome, Cell, Choices, FactorSet, Graph, InvariantSet, Node, Obligation, Pieces),
     *(Anchor, Closure, Polyhedron, Relaxation, State, Step, Tube, WitnessSearch, Wrap),
+    *(LawBound, Supports, WholePiece),
 )
 
 Kept = TypeVar("Kept")

@@ -16,8 +16,9 @@ from zonoverify.model.uncertainty import extent
 from zonoverify.path.enclosure import Enclosures
 from zonoverify.path.lasting import lasting_rows
 from zonoverify.path.separation import Intrusion
-from zonoverify.pqp.regions import Pieces, critical_pieces, seem_more_than, single_piece
-from zonoverify.pqp.relaxation import LawBound, Relaxation, Relaxer
+from zonoverify.pqp.law_bound import LawBound, Relaxation, WholePiece
+from zonoverify.pqp.regions import Pieces, critical_pieces, seem_more_than
+from zonoverify.pqp.relaxation import Relaxer
 from zonoverify.reach.zones import Zones
 from zonoverify.tolerances.reach import RIDING, STABILITY_MARGIN, TOLERANCE
 
@@ -56,7 +57,10 @@ class Step:
     pieces: Pieces
     signals: Array
     images: Array
-    relaxation: Relaxation | None = None
+
+    @property
+    def relaxation(self) -> Relaxation | None:
+        return self.pieces.bound.relaxation if isinstance(self.pieces, WholePiece) else None
 
     @cached_property
     def everything(self) -> Indices:
@@ -226,10 +230,9 @@ class Dynamics:
 
     def relaxed(self, states: FactorSet, bound: LawBound) -> Step:
         """The step under every law that `bound`, from this set's `relaxer`, allows."""
-        told, commands = self.told(states), self.qp.moves @ bound.optimum
+        told, commands = bound.domain, self.qp.moves @ bound.optimum
         commands[:, [*range(told.factors), -1]] += self.qp.free_output @ told.homogeneous()
-        piece = single_piece(self.qp, told, bound.polytope)
-        return replace(self._step(states, piece, commands[None]), relaxation=bound.relaxation)
+        return self._step(states, WholePiece.of(bound), commands[None])
 
     def told(self, states: FactorSet) -> FactorSet:
         """The QP's parameters, on the factors of the states and then those of the noise."""

@@ -8,7 +8,7 @@ from zonoverify.arrays import Array
 from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.invariant.maximal import InvariantSet
-from zonoverify.pqp.relaxation import Relaxation
+from zonoverify.pqp.law_bound import Relaxation
 
 ActiveSet = tuple[int, ...]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from zonoverify.arrays import Array, Indices
 from zonoverify.geometry.factored import FactorSet
-from zonoverify.pqp.relaxation import Relaxation
+from zonoverify.pqp.law_bound import Relaxation
 from zonoverify.reach.dynamics import Obligation, Step
 from zonoverify.reach.wrap import Wrap
 
@@ -54,9 +54,11 @@ class Node:
         """Whether it meets so many more regions than its parent that it is worth tightening."""
         if self.step is None or self.parent is None or self.parent.step is None:
             return False
-        pieces, before = (_regions(step) for step in (self.step, self.parent.step))
-        costly = pieces * _weight(self.states) > CROWD
-        return costly and pieces > before and self.thinnings < THINNINGS
+        own, before = _spread(self.step), _spread(self.parent.step)
+        is_costly = (
+            self.relaxation is not None or len(self.step.pieces) * weight(self.states) > CROWD
+        )
+        return is_costly and own > before and self.thinnings < THINNINGS
 
     def lineage(self) -> list["Node"]:
         """The cells from X0 to this one."""
@@ -72,10 +74,11 @@ class Node:
             waiting.extend(reversed(node.children))
 
 
-def _regions(step: Step) -> float:
-    return np.inf if step.relaxation else len(step.pieces)
+def _spread(step: Step) -> tuple[float, int]:
+    """How deep into the limits a cell reaches, in the order of size."""
+    return step.relaxation.caps.sum() if step.relaxation else 0.0, len(step.pieces)
 
 
-def _weight(states: FactorSet) -> float:
+def weight(states: FactorSet) -> float:
     """About how long a piece of this set takes, beside one of a 4-state cell with 100 rows."""
     return (states.dimension + 2) ** 2 * (len(states.rows) + 100) / 7200

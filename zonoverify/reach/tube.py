@@ -8,11 +8,13 @@ from zonoverify.arrays import Array, Indices
 from zonoverify.errors import Undecided
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.invariant.maximal import InvariantSet
+from zonoverify.pqp.law_bound import LawBound
 from zonoverify.pqp.regions import piece_seconds
-from zonoverify.pqp.relaxation import LawBound, Relaxer
+from zonoverify.pqp.relaxation import Relaxer
 from zonoverify.reach.dynamics import Dynamics, Step, TooManyRegions, excess
 from zonoverify.reach.graph import ActiveSet, Cell, Graph
-from zonoverify.reach.node import Node
+from zonoverify.reach.node import Node, weight
+from zonoverify.reach.supports import places_of
 from zonoverify.reach.wrap import Effort, Wrap
 from zonoverify.runtime.context import report_progress
 from zonoverify.tolerances.reach import SAME_ROW, TOLERANCE
@@ -21,9 +23,9 @@ from zonoverify.tolerances.reach import SAME_ROW, TOLERANCE
 EDGE_ROUNDS = 3
 # More normals cure most false alarms, and cost less than more cells.
 EFFORTS = (Effort(2, 32, 1e-2), Effort(4, 96, 2e-3))
-# Past this many regions the law is bounded without listing them, until that proves too loose. The
-# limit then grows by a factor. Once a lineage does without a list, only a short one is tried.
-MOST_LISTED, MORE_LISTED, SHORT_LIST = 10_000, 4, 1000
+# Past this weight of pieces, the law is bounded without listing them. Where that fails, or has
+# proved too loose, a list may have this many. That limit then grows by a factor.
+SHORT_LIST, MOST_LISTED, MORE_LISTED = 1500, 10_000, 4
 # About the seconds that a cell takes besides its LPs.
 CELL_SECONDS = 1e-3
 
@@ -172,7 +174,10 @@ class Tube:
         earlier = like.wrap if like else None
         same = like is not None and like.members is node.members
         axes = earlier.axes if earlier and same else None
-        wrap = Wrap(parent.step, node.members, dynamics.disturbance, axes)
+        known = earlier.known if earlier and same and parent.relaxation else None
+        if known and parent.wrap:
+            known = known.within(parent.wrap.polyhedron(), parent.wrap.cloud.mean(axis=0))
+        wrap = Wrap(parent.step, node.members, dynamics.disturbance, axes, known)
         standing = self._standing_rows(earlier)
         offsets = wrap.add(standing.rows, standing.offsets)
         if self.target is not None:
@@ -203,8 +208,12 @@ class Tube:
         standing = Polyhedron(free, caps) & limits & dynamics.assumed
         if earlier is None:
             return standing
-        known, before = {normal.tobytes() for normal in standing.rows}, earlier.polyhedron()
-        return standing & before[np.array([one.tobytes() not in known for one in before.rows])]
+        # A search may stop at a looser bound than before, but the cell must only shrink.
+        before = earlier.polyhedron()
+        places = places_of(before.rows, standing.rows)
+        offsets = standing.offsets.copy()
+        np.minimum.at(offsets, places[places >= 0], before.offsets[places >= 0])
+        return Polyhedron(standing.rows, offsets) & before[places < 0]
 
     def _on_state(self, edges: Polyhedron) -> Array:
         return edges.rows @ self.dynamics.loop.parameter[:, : self.dynamics.states]
@@ -232,15 +241,15 @@ class Tube:
 
         The law is never bounded more loosely than there, since the cells that follow rest on it.
         """
-        guess = node.parent.relaxation if node.parent else None
+        has_lists = self.most_listed > MOST_LISTED and not (node.parent and node.parent.relaxation)
+        most = self.most_listed if has_lists else max(SHORT_LIST / weight(node.states), 1)
         if like is None:
-            step = self._listed(node, None, SHORT_LIST if guess else self.most_listed)
-            step = step or self._relaxed(node, lambda one: one.relax(guess and guess.widened()))
-        elif (guess := like.relaxation) is not None:
-            step = self._relaxed(node, lambda one: one.tighten(guess))
+            step = self._listed(node, None, most) or self._relaxed(node, Relaxer.relax)
+        elif (known := like.relaxation) is not None:
+            step = self._relaxed(node, lambda one: one.tighten(known))
         else:
             step = self._listed(node, like.pieces.active, np.inf)
-        if step is None and guess:
+        if step is None and not has_lists:
             step = self._listed(node, None, self.most_listed)
         if step is None:
             raise Unbounded(node)

@@ -11,6 +11,7 @@ from zonoverify.arrays import Array, Indices
 from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.reach.dynamics import Step
+from zonoverify.reach.supports import Supports, places_of
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.solvers.cost import lp_seconds
 from zonoverify.solvers.simplex import maximize, needed_rows
@@ -48,6 +49,7 @@ class Wrap:
         members: Indices,
         disturbance: FactorSet,
         axes: Array | None = None,
+        known: Supports | None = None,
     ) -> None:
         self.step, self.members, self.disturbance = step, members, disturbance
         self.work = 0.0  # about the seconds that its LPs took
@@ -57,7 +59,8 @@ class Wrap:
             self._spread_found = self._spread()
             axes = np.linalg.svd(self._spread_found[1], full_matrices=False)[2]
         self.axes = axes
-        self.cloud, self.owners = np.zeros((0, n)), np.zeros(0, np.int64)
+        self.known = known or Supports.none(n)
+        self.cloud, self.owners = self.known.points, np.zeros(len(self.known.points), np.int64)
         upper, lower = self.support(np.vstack([self.axes, -self.axes])).reshape(2, n)
         self.center = (upper - lower) / 2 @ self.axes
         self.half = np.maximum((upper + lower) / 2, THINNEST)
@@ -93,8 +96,19 @@ class Wrap:
 
     def support(self, directions: Array) -> Array:
         """Upper bounds over the wrapped set. Its maximisers join the cloud."""
+        if not self.step.relaxation:
+            return self._solved(directions)[0]
+        new = directions[places_of(directions, self.known.directions) < 0]
+        if len(new):
+            values, factors = self._solved(new)
+            on_state = self.step.signals[0, : new.shape[1]]
+            sources = factors @ on_state[:, :-1].T + on_state[:, -1]
+            self.known &= Supports(new, values, self.cloud[-len(new) :], sources)
+        return self.known.values[places_of(directions, self.known.directions)]
+
+    def _solved(self, directions: Array) -> tuple[Array, Array]:
         pieces, images = self.step.pieces, self.step.images
-        each = lp_seconds(*pieces.rows.shape) * len(self.members) / len(pieces) * len(images)
+        each = pieces.seconds(self.members) * len(images)
         reach = partial(self.step.reach, self.members)
         values, owners, factors, corners = self._shared(reach, directions, each)
         added, chosen = self.disturbance.extremes(directions)
@@ -102,7 +116,7 @@ class Wrap:
         points = np.einsum("dnf,df->dn", maps[:, :, :-1], factors) + maps[:, :, -1]
         self.cloud = np.vstack([self.cloud, points + self.disturbance.at(chosen)])
         self.owners = np.concatenate([self.owners, owners])
-        return values + added
+        return values + added, factors
 
     def add(self, normals: Array, caps: Array | float = np.inf) -> Array:
         """Bound the set along `normals`, by no more than `caps`, and return the offsets."""

@@ -5,6 +5,11 @@ def lp_seconds(rows: float, factors: int) -> float:
     return 5e-10 * rows * factors**2
 
 
+def most_leaves(factors: int) -> int:
+    """Of one search by branch and bound, whose time for a leaf goes with the square of these."""
+    return max(8, min(256, 400_000 // (factors + 1) ** 2))
+
+
 def region_seconds(qp_shape: tuple[int, int], states: int, rows: int, factors: int) -> float:
     """To work out one critical region, and cut it from a set with these rows and factors."""
     constraints, variables = qp_shape

@@ -8,8 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from zonoverify.arrays import Array, Indices
+from zonoverify.solvers.branching import Search, branch
 from zonoverify.solvers.jit import inner_kernel, kernel, variable
-from zonoverify.solvers.simplex import DUALS, POINT, shared_columns, solve_by_columns, workspace
+from zonoverify.solvers.simplex import (
+    DUALS,
+    PIVOTS,
+    POINT,
+    RESIDUAL,
+    shared_columns,
+    solve_by_columns,
+    workspace,
+)
 
 
 class Family(NamedTuple):
@@ -44,7 +53,7 @@ def bound_each(
     for k in range(count):
         box = family.boxes[owners[k]]
         if k == 0 or owners[k] != owners[k - 1]:
-            last = _lay_out(family, owners[k], rows, offsets, lengths, numbers)
+            last = lay_out(family, owners[k], rows, offsets, lengths, numbers)
             columns = shared_columns(rows, offsets, first, last, work)
         for j in range(n):
             cost[j] = -forms[k, j]
@@ -60,12 +69,51 @@ def bound_each(
 
 
 @kernel
+def leaf_bounds(
+    family: Family, search: Search, numbers: Indices, lengths: Array, form: Array, enough: float
+) -> tuple[float, Array, Indices, Array, Indices]:
+    """A lower bound on the form by cases, and the minimiser. Then each leaf's facts and weights.
+
+    `numbers` and `lengths` are those of the facts behind the search's rows, and then its cases.
+    The last array has the facts again, with a case as its depth past the family's own facts.
+    """
+    n, box, count = len(form) - 1, family.boxes[0], search.fixed
+    cost, nothing, scratch, reach = np.empty(n), np.zeros(n + 1), np.empty(n + 1), abs(form[n])
+    for j in range(n):
+        cost[j] = -form[j]
+        reach += abs(form[j]) * max(-box[0, j], box[1, j])
+    best, leaves = branch(search, box, cost, form[n] - enough, variable(0), len(search.bounds))
+    used, places = np.empty((leaves, n + 1), np.int64), np.empty((leaves, n + 1), np.int64)
+    least, weights = np.inf, np.zeros((leaves, n + 1))
+    for leaf in range(leaves):
+        work, is_empty = search.works[leaf], search.bounds[leaf] == -np.inf
+        for j in range(n + 1):
+            used[leaf, j] = places[leaf, j] = -1
+            row, weight = int(work[n + RESIDUAL, 0]) if is_empty else -1, 1.0
+            if j < n:
+                row, weight = search.bases[leaf, j], work[n + (PIVOTS if is_empty else DUALS), j]
+            if row >= 0 and weight > 0.0:
+                own = row if row < count else count + search.paths[leaf, row - count]
+                used[leaf, j], weights[leaf, j] = numbers[own], weight / lengths[own]
+                places[leaf, j] = numbers[row] if row < count else family.starts[0] + row - count
+        if is_empty:  # enough of the ray outweighs any form
+            gap = _margin(family, box, nothing, 1.0, used[leaf], weights[leaf], scratch)
+            wanted = 4 * (reach + (abs(enough) if enough < np.inf else 0.0))
+            for j in range(n + 1 if gap > 0.0 else 0):
+                weights[leaf, j] *= wanted / gap
+        least = min(least, _margin(family, box, form, 1.0, used[leaf], weights[leaf], scratch))
+    for j in range(n):
+        cost[j] = search.works[best, n + POINT, j]
+    return least, cost, used, weights, places
+
+
+@kernel
 def round_each(
     family: Family, owners: Indices, forms: Array, used: Indices, weights: Array, scales: Array
 ) -> tuple[Array, Array]:
     """For each unit form, the first scale at which whole weights show it positive, or else 0."""
     count, n = weights.shape
-    found, whole, scratch = np.zeros(count), np.zeros((count, n)), np.empty(n + 1)
+    found, whole, scratch = np.zeros(count), np.zeros((count, n)), np.empty(forms.shape[1])
     for k in range(count):
         box = family.boxes[owners[k]]
         for scale in scales:
@@ -77,8 +125,8 @@ def round_each(
     return found, whole
 
 
-@inner_kernel
-def _lay_out(
+@kernel
+def lay_out(
     family: Family, owner: int, rows: Array, offsets: Array, lengths: Array, numbers: Indices
 ) -> int:
     """The owner's facts that cut its box, as unit rows of an LP. Returns how many there are."""
@@ -116,11 +164,11 @@ def _margin(
     left: Array,
 ) -> float:
     """The least on the box of the scaled form less the weighted facts, less all doubt."""
-    n, total = len(used), 0.0
+    n, total = len(form) - 1, 0.0
     for j in range(n + 1):
         left[j] = scale * form[j]
         total = max(total, abs(left[j]))
-    for i in range(n):
+    for i in range(len(used)):
         if weights[i] > 0.0:
             total += weights[i]
             for j in range(n + 1):

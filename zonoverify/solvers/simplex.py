@@ -11,7 +11,7 @@ import numpy as np
 
 from zonoverify.arrays import Array, Indices, Mask
 from zonoverify.runtime.context import check_limits
-from zonoverify.solvers.jit import kernel, variable
+from zonoverify.solvers.jit import inner_kernel, kernel, variable
 from zonoverify.tolerances.solvers import (
     COST_NUDGE,
     LAST_LEAST_PIVOT,
@@ -29,13 +29,16 @@ MANY_ROWS, SHARED_ROWS = 48, 16
 ROW_BITS = 2**24 - 1
 
 # After the n edge directions, a workspace holds these rows.
-POINT, DUALS, PIVOTS, RESIDUAL = 0, 1, 2, 3
+POINT, DUALS, PIVOTS, RESIDUAL, ZEROS = 0, 1, 2, 3, 4
 
 
 @kernel
 def workspace(factors: int) -> tuple[Array, Indices]:
-    """The scratch arrays `work` and `basis` of `solve`."""
-    return np.zeros((factors + 4, factors)), np.zeros(factors, np.int64)
+    """The scratch arrays `work` and `basis` of `solve`.
+
+    A caller may note in `work[n + ZEROS, j]` how many of the first rows end before factor j.
+    """
+    return np.zeros((factors + 5, factors)), np.zeros(factors, np.int64)
 
 
 @kernel
@@ -55,6 +58,8 @@ def solve(
     Rows should have about unit length. `box` is [lower; upper]. The search stops as soon as the
     bound is below `cutoff`. Otherwise `work[n + POINT]` is the maximiser, and `work[n + DUALS]`
     holds the multipliers of the rows in `basis`, where -1 stands for a side of the box.
+    If it is empty, `work[n + PIVOTS]` has those of a ray, and `work[n + RESIDUAL]` names one more
+    row, whose multiplier is 1.
     """
     return solve_by_columns(rows, offsets, first, last, box, cost, cutoff, work, basis, work[:0])
 
@@ -78,7 +83,10 @@ def solve_by_columns(
     """
     best, least = np.inf, LEAST_PIVOT
     while True:
-        bound, settled = _pivot(
+        corner = _start(box, cost, work, basis)
+        if corner < cutoff:
+            return corner
+        bound, settled = pivot_on(
             rows, offsets, first, last, box, cost, cutoff, least, work, basis, columns
         )
         best = min(best, bound)
@@ -87,8 +95,24 @@ def solve_by_columns(
         least *= 100  # a tiny pivot has cost the basis its digits
 
 
+@inner_kernel
+def _start(box: Array, cost: Array, work: Array, basis: Indices) -> float:
+    """Start from the best corner of the box, and return the cost there."""
+    n, value = cost.shape[0], 0.0
+    for i in range(n):
+        for j in range(n):
+            work[i, j] = 0.0
+        upward = cost[i] >= 0.0
+        work[i, i] = 1.0 if upward else -1.0
+        work[n + POINT, i] = box[1, i] if upward else box[0, i]
+        work[n + DUALS, i] = abs(cost[i])
+        basis[i] = -1
+        value += cost[i] * work[n + POINT, i]
+    return value
+
+
 @kernel
-def _pivot(
+def pivot_on(
     rows: Array,
     offsets: Array,
     first: int,
@@ -101,7 +125,10 @@ def _pivot(
     basis: Indices,
     columns: Array,
 ) -> tuple[float, bool]:
-    """One try of `solve`, with no pivot under `least`, and whether another could not do better."""
+    """One try of `solve` from the basis that is there, with no pivot under `least`.
+
+    Also says whether another try could not do better.
+    """
     n = cost.shape[0]
     point, duals, pivots, residual = n + POINT, n + DUALS, n + PIVOTS, n + RESIDUAL
     size = 1e-100
@@ -109,22 +136,14 @@ def _pivot(
         size = max(size, abs(cost[i]))
     value = 0.0
     for i in range(n):
-        for j in range(n):
-            work[i, j] = 0.0
-        upward = cost[i] >= 0.0
-        work[i, i] = 1.0 if upward else -1.0
-        work[point, i] = box[1, i] if upward else box[0, i]
-        work[duals, i] = abs(cost[i]) + COST_NUDGE * size * (1.0 + (0.618034 * i) % 1.0)
-        basis[i] = -1
+        work[duals, i] += COST_NUDGE * size * (1.0 + (0.618034 * i) % 1.0)
         value += cost[i] * work[point, i]
-    if value < cutoff:
-        return value, True
 
     by_rows, feasible = len(columns) == 0, False
     for turn in range(60 + 30 * n):
         excess, entering, side, sign = ROW_MET, -1, -1, 1.0
         if by_rows and turn == 2 and last - first >= MANY_ROWS:
-            by_rows, columns = False, _by_columns(rows, offsets, first, last)
+            by_rows, columns = False, by_columns(rows, offsets, first, last)
         if by_rows:
             for r in range(first, last):
                 passed = -offsets[r]
@@ -133,7 +152,7 @@ def _pivot(
                 if passed > excess:
                     excess, entering = passed, r
         else:
-            excess, entering = _most_passed(columns, work)
+            excess, entering = _most_passed(columns, last - first, work)
             entering += first if entering >= 0 else 0
         for j in range(n):
             if work[point, j] - box[1, j] > excess:
@@ -181,6 +200,8 @@ def _pivot(
                 total + _dual_bound(rows, offsets, box, work, pivots, basis)
                 < -RAY_ROUND_OFF * weight
             ):
+                for i in range(n):
+                    work[residual, i] = entering
                 return -np.inf, True
             break
 
@@ -217,7 +238,7 @@ def _pivot(
 
 
 @kernel
-def _by_columns(rows: Array, offsets: Array, first: int, last: int) -> Array:
+def by_columns(rows: Array, offsets: Array, first: int, last: int) -> Array:
     """The rows transposed, then the offsets, then a row of scratch."""
     n = rows.shape[1]
     columns = np.empty((n + 2, last - first))
@@ -230,23 +251,23 @@ def _by_columns(rows: Array, offsets: Array, first: int, last: int) -> Array:
 
 @kernel
 def shared_columns(rows: Array, offsets: Array, first: int, last: int, work: Array) -> Array:
-    return _by_columns(rows, offsets, first, last) if last - first >= SHARED_ROWS else work[:0]
+    return by_columns(rows, offsets, first, last) if last - first >= SHARED_ROWS else work[:0]
 
 
-@kernel
-def _most_passed(columns: Array, work: Array) -> tuple[float, int]:
-    n, count = columns.shape[0] - 2, columns.shape[1]
+@inner_kernel
+def _most_passed(columns: Array, count: int, work: Array) -> tuple[float, int]:
+    n = columns.shape[0] - 2
     passed = columns[n + 1]
     for r in range(count):
         passed[r] = columns[n, r]
     for j in range(0, n - 3, 4):
         a, b, c, d = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
         w, x, y, z = work[n, j], work[n, j + 1], work[n, j + 2], work[n, j + 3]
-        for r in range(count):
+        for r in range(np.uint64(work[n + ZEROS, j]), np.uint64(count)):
             passed[r] += a[r] * w + b[r] * x + c[r] * y + d[r] * z
     for j in range(n - n % 4, n):
         a, w = columns[j], work[n, j]
-        for r in range(count):
+        for r in range(np.uint64(work[n + ZEROS, j]), np.uint64(count)):
             passed[r] += a[r] * w
     # Positive floats order as their bits do, and a maximum of integers can be vectorised.
     bits, most = passed.view(np.int64), 0
@@ -256,7 +277,7 @@ def _most_passed(columns: Array, work: Array) -> tuple[float, int]:
     return (passed[entering], entering) if passed[entering] > ROW_MET else (ROW_MET, -1)
 
 
-@kernel
+@inner_kernel
 def _dual_bound(
     rows: Array, offsets: Array, box: Array, work: Array, multipliers: int, basis: Indices
 ) -> float:

@@ -30,5 +30,7 @@ LAST_LEAST_PIVOT = 1e-6
 RAY_ROUND_OFF = 1e-15
 # A bound this far above the point found, as a share of the cost, calls for another try.
 RETRY_GAP = 1e-8
+# A pair of cases is met if a unit row of it is passed by less than this; the bound errs upward.
+CASE_MET = 1e-11
 # Costs are nudged by this share so that ties do not cycle; the bound errs upward.
 COST_NUDGE = 1e-12

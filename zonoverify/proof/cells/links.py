@@ -169,7 +169,7 @@ class Image:
             table = pieces.polytopes.rounded(replace(bounds, forms=forms), names, sizes)
             exact = partial(self.linker.exact_image, rows)
             table = _completed(table, self.cover.domain, pieces, "a row of the next cell", exact)
-            tables.append(table.only(table.weights.any(axis=1) | (table.scales == 0.0)))
+            tables.append(table.needed())
         return ExitProof(self.chosen, self.implied, tables)
 
 

@@ -6,20 +6,24 @@ from functools import partial
 import numpy as np
 
 from zonoverify.arrays import Array, Indices, Mask
+from zonoverify.proof.cells.cases import Leaves, bound_by_cases
 from zonoverify.proof.enclosure import Affine, round_off
-from zonoverify.proof.records import Proofs
+from zonoverify.proof.records import Proofs, Rounded
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.solvers.cost import lp_seconds
 from zonoverify.solvers.multipliers import Family, bound_each, round_each
 from zonoverify.solvers.simplex import dense
-from zonoverify.tolerances.proof import AMPLE_MARGIN, ROUND_OFF_RESERVE
+from zonoverify.tolerances.proof import AMPLE_MARGIN, ROUND_OFF_RESERVE, THIN_POLYTOPE
 
 SCALES = 2.0 ** np.array([0, 2, 3, 4, 6, 8, 10, 13, 16, 19, 23, 26, 29, 33, 36, 39, 43, 52])
 
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """For each of some forms on its owner: what `bound_each` found."""
+    """For each of some forms on its owner: what `bound_each` found.
+
+    If the bounds go by cases, then the facts and their weights are those of the `leaves`.
+    """
 
     owners: Indices
     forms: Array
@@ -27,13 +31,15 @@ class Bounds:
     points: Array
     used: Indices
     weights: Array
+    leaves: Leaves | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class ProofTable:
     """Proofs of the forms with these `names` on their owners, in order of owner.
 
-    One whose scale is 0 has failed, unless it has an `exact` proof under its index.
+    One whose scale is 0 has failed, unless it has an `exact` proof under its index. A proof by
+    cases has an entry for each leaf, and `splits` has the steps that come before each.
     """
 
     owners: Indices
@@ -42,24 +48,35 @@ class ProofTable:
     facts: Indices
     weights: Array
     exact: dict[int, list[int]] = field(default_factory=dict)
+    splits: dict[int, list[int]] = field(default_factory=dict)
 
     @staticmethod
     def joined(tables: list["ProofTable"]) -> "ProofTable":
         """Of tables with no owner in common."""
         starts = np.cumsum([0] + [len(table.owners) for table in tables]).tolist()
-        pairs = zip(starts, tables, strict=False)
+        pairs = list(zip(starts, tables, strict=False))
         exact = {start + i: rows for start, table in pairs for i, rows in table.exact.items()}
+        splits = {start + i: own for start, table in pairs for i, own in table.splits.items()}
         arrays = ((t.owners, t.names, t.scales, t.facts, t.weights) for t in tables)
-        return ProofTable(*map(np.concatenate, zip(*arrays, strict=True)), exact)  # type: ignore[call-arg,arg-type]
+        return ProofTable(*map(np.concatenate, zip(*arrays, strict=True)), exact, splits)  # type: ignore[call-arg,arg-type]
 
     def failed(self) -> list[int]:
         return [i for i in (self.scales == 0.0).nonzero()[0].tolist() if i not in self.exact]
 
     def only(self, kept: Mask) -> "ProofTable":
-        places = np.cumsum(kept) - 1
-        exact = {int(places[index]): rows for index, rows in self.exact.items() if kept[index]}
+        places = (np.cumsum(kept) - 1).tolist() if self.exact or self.splits else []
+        exact, splits = (
+            {places[index]: own for index, own in one.items() if kept[index]}
+            for one in (self.exact, self.splits)
+        )
         arrays = self.owners, self.names, self.scales, self.facts, self.weights
-        return ProofTable(*(array[kept] for array in arrays), exact)  # type: ignore[call-arg,arg-type]
+        return ProofTable(*(array[kept] for array in arrays), exact, splits)  # type: ignore[call-arg,arg-type]
+
+    def needed(self) -> "ProofTable":
+        """Without the proofs that the box alone gives."""
+        is_needed = self.weights.any(axis=1) | (self.scales == 0.0)
+        is_needed[list(self.splits)] = True
+        return self.only(is_needed)
 
     def mark_used(self, used: Mask) -> None:
         used[self.facts[(self.weights > 0.0) & (self.scales > 0.0)[:, None]]] = True
@@ -84,18 +101,28 @@ class ProofTable:
         is_short = entries.max() < 2.0**63
         flat = entries.astype(np.int64).tolist() if is_short else list(map(int, entries))
         ends, names, start = np.cumsum(lengths).tolist(), list(map(str, self.names.tolist())), 0
-        for owner, name, end in zip(self.owners.tolist(), names, ends, strict=True):
+        owners, trees = self.owners.tolist(), dict[tuple[int, str], list[int | Rounded]]()
+        for owner, name, end in zip(owners, names, ends, strict=True):
             tables[owner][name], start = flat[start:end], end
+        for index, splits in self.splits.items():
+            leaf = flat[ends[index - 1] if index else 0 : ends[index]]
+            trees.setdefault((owners[index], names[index]), []).extend([*splits, leaf])
+        for (owner, name), steps in trees.items():
+            tables[owner][name] = {"cases": steps}
         for index, rows in self.exact.items():
             tables[self.owners[index]][names[index]] = {"rows": numbers[rows].tolist()}
 
 
 @dataclass(frozen=True, eq=False)
 class Polytopes:
-    """Parts of one box. `names` has the number that the certificate gives each of their facts."""
+    """Parts of one box. `names` has the number that the certificate gives each of their facts.
+
+    A single part may end in `pairs` pairs of facts, of each of which just one is known to hold.
+    """
 
     family: Family
     names: Indices
+    pairs: int = 0
 
     @staticmethod
     def one(box: Array, facts: Array, names: Indices) -> "Polytopes":
@@ -107,6 +134,12 @@ class Polytopes:
     @property
     def boxes(self) -> Array:
         return self.family.boxes
+
+    def by_cases(self, pairs: Array) -> "Polytopes":
+        """This one polytope, where one form holds of each two. A case can be flat."""
+        facts, gives = np.vstack([self.family.facts, pairs]), np.array([THIN_POLYTOPE])
+        family = self.family._replace(facts=facts, gives=gives)
+        return Polytopes(family, self.names, len(pairs) // 2)
 
     def cut(self, forms: Affine, chosen: Mask, first_name: int) -> "Polytopes":
         """The parts of this one polytope where the chosen forms of each piece hold."""
@@ -122,7 +155,9 @@ class Polytopes:
 
     def bound(self, owners: Indices, forms: Array, enough: Array | float = np.inf) -> Bounds:
         """Lower bounds that a proof can reach. One above `enough` may be loose."""
-        return _bound(self.family, owners, forms, enough)
+        if not self.pairs or not len(owners):
+            return _bound(self.family, owners, forms, enough)
+        return Bounds(owners, forms, *bound_by_cases(self.family, self.pairs, forms, enough))
 
     def rounded(self, bounds: Bounds, names: Indices, sizes: Array) -> ProofTable:
         """The shortest proofs that the forms are positive, from the weights that bound them.
@@ -130,11 +165,17 @@ class Polytopes:
         The checker divides each form by its largest entry. `sizes` has those of the true forms,
         since one that was lowered by its error has another.
         """
-        sizes = sizes[:, None]
-        forms, weights = bounds.forms / sizes, bounds.weights / sizes
-        scales, whole = round_each(self.family, bounds.owners, forms, bounds.used, weights, SCALES)
-        facts = self.names[bounds.used] if len(self.names) else bounds.used
-        return ProofTable(bounds.owners, names, scales, facts, whole)
+        own = slice(None) if bounds.leaves is None else bounds.leaves.forms
+        owners, sizes = bounds.owners[own], sizes[own, None]
+        forms, weights = bounds.forms[own] / sizes, bounds.weights / sizes
+        scales, whole = round_each(self.family, owners, forms, bounds.used, weights, SCALES)
+        if bounds.leaves is None:
+            facts = self.names[bounds.used] if len(self.names) else bounds.used
+            return ProofTable(owners, names, scales, facts, whole)
+        # The certificate numbers a leaf's cases after the facts, in the order of its path.
+        numbers = np.append(self.names, self.names[-1] + 1 + np.arange(self.pairs))
+        facts = numbers[bounds.leaves.places]
+        return ProofTable(owners, names[own], scales, facts, whole, splits=bounds.leaves.splits)
 
     def prove(self, forms: Affine, asked: Mask | bool = True) -> ProofTable:
         """Each piece's forms, but for those that its box alone shows to be positive."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from zonoverify.arrays import Indices
 from zonoverify.model.loop import Loop
-from zonoverify.pqp.relaxation import Relaxation
+from zonoverify.pqp.law_bound import Relaxation
 from zonoverify.proof.cells.cover import Cover, Pieces, solved_seed
 from zonoverify.proof.cells.domain import Domain
 from zonoverify.proof.cells.multipliers import Polytopes
@@ -28,6 +28,10 @@ from zonoverify.proof.law import Law, Loss, ball, magnitude, unit_forms
 from zonoverify.proof.loop import ExactLoop
 from zonoverify.proof.records import Bound, CoverRecord, Implied
 from zonoverify.tolerances.proof import SAME_ROW
+
+# While a search is stuck at a tight bound, it cannot tell which case to split. So one that is not
+# shown grows by this factor, up to so many times.
+WIDENING, MOST_WIDENINGS = 1.2, 4
 
 
 class Relaxations:
@@ -52,9 +56,19 @@ class Relaxations:
         order = [index for group in groups for index in group]
         slacks, bounds = slacks[order], self._bounds(slacks, rows, planned)
         multipliers = [[bounds[index] for index in group] for group in groups]
+        for _ in range(MOST_WIDENINGS):
+            piece = self._piece(domain, slacks, multipliers, implied)
+            strict = piece.proofs["strict"]
+            failed = np.unique(strict.names[strict.failed()]) - len(self.loop.slacks)
+            if not len(failed) or failed[0] < 0:
+                break
+            for index, side in zip(*np.divmod(failed, 2), strict=True):
+                bounds[order[index]]["room" if side else "cap"] *= WIDENING
+        if len(failed):
+            raise ProofError("in exact arithmetic, a bound on the QP's multipliers fails")
         point, active = self._point(domain, slacks)
         record = CoverRecord(multipliers=multipliers, point=point, active=active, implied=implied)
-        return Cover(domain, record, [self._piece(domain, slacks, multipliers, implied)])
+        return Cover(domain, record, [piece])
 
     def _rows_of(self, planned: Indices) -> tuple[dict[int, int], Implied]:
         """Rows of the exact QP, each with the planned one that it is; and proofs of repeats."""
@@ -103,21 +117,20 @@ class Relaxations:
             used = from_flint(on_z * z + on_rest * seen)
             below = _interleaved(one - shares, one - used)
             facts, on_facts = unit_forms(_interleaved(used, one - shares - used))
+            pairs, on_pairs = unit_forms(_interleaved(-shares, -used))
             strict, on_strict = unit_forms(np.vstack([law.balls.slacks_at(z, seen), below]))
             to_rows = 2 * (magnitude(ball(slacks)) + magnitude(z))
-        law.loss |= Loss(to_rows=to_rows) | on_facts | on_strict
+        law.loss |= Loss(to_rows=to_rows) | on_facts | on_pairs | on_strict
 
         box = np.hstack([domain.box, np.outer([-1.0, 1.0], np.ones(count))])
         part = Polytopes.one(
             box,
             np.vstack([np.insert(cell.family.facts, [-1] * count, 0.0, axis=1), facts]),
             np.concatenate([cell.names, domain.count + np.arange(len(facts))]),
-        )
+        ).by_cases(pairs)
         own, asked = Affine.identity(box), np.ones(len(strict), dtype=bool)
         asked[[*(bound["row"] for bound in bounds), *map(int, implied)]] = False
         proofs = part.prove(own.mapped(strict)[None], asked)
-        if proofs.failed():
-            raise ProofError("in exact arithmetic, a bound on the QP's multipliers fails")
         signals = own.mapped(np.vstack([floats(from_flint(z)), frame.given @ floats(pick)]))[None]
         return Pieces([self.loop.resting], part, signals, [[]], [[]], {"strict": proofs}, True)
 

@@ -42,8 +42,8 @@ def written(
     own = slice(
         domain.box.size, domain.box.size + len(domain.outline.rows if domain.outline else [])
     )
-    # A relaxation's own facts are at most two for each row of the QP.
-    is_kept = np.ones(domain.count + 2 * len(domain.law.slack_floats), dtype=bool)
+    # A relaxation's own facts are at most three for each row of the QP.
+    is_kept = np.ones(domain.count + 3 * len(domain.law.slack_floats), dtype=bool)
     if may_trim:
         is_kept[own] = False
         for table in _tables(cell, exits):
