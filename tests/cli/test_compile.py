@@ -105,9 +105,13 @@ def test_certify_proves_the_code_that_it_writes(run, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("name", "pattern", "replacement"),
     [
-        ("controller.c", r"(laws_0 = .*?0x1\.\w{5})(\w)", lambda m: f"{m[1]}{int(m[2], 16) ^ 2:x}"),
+        (
+            "controller.c",
+            r"(slopes_0 = .*?0x1\.\w{5})(\w)",
+            lambda m: f"{m[1]}{int(m[2], 16) ^ 2:x}",
+        ),
         ("controller.c", r"(nodes_0 = \{\s*\{)(\d+)", lambda m: f"{m[1]}{int(m[2]) ^ 1}"),
-        ("controller.c", "height <= plane", "height < plane"),
+        ("controller.c", "height <= table", "height < table"),
         ("controller.c", r"\Z", "#pragma weak controller_eval\n"),
         ("controller.h", "CONTROLLER_OK 0", "CONTROLLER_OK 3"),
     ],

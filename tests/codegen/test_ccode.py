@@ -51,9 +51,18 @@ def test_the_object_holds_one_table_of_the_stated_size_and_needs_nothing(precisi
     assert symbols["table"][2] == "r" and int(symbols["table"][1], 16) == law.bytes
 
 
-def test_fast_math_is_refused(law, tmp_path):
-    law.save(tmp_path)
-    assert "Fast-math" in gcc(tmp_path, "-ffast-math", "-c", "controller.c").stderr
+@pytest.mark.parametrize(
+    ("option", "complaint"),
+    [
+        ("-ffast-math", "Fast-math"),
+        ("-funsafe-math-optimizations", "Reordered sums"),
+        ("-fsingle-precision-constant", "whole_constants"),
+    ],
+)
+def test_an_option_that_voids_the_bound_is_refused(option, complaint, tmp_path):
+    compile_law(problem_with(), precision="double").save(tmp_path)
+    done = gcc(tmp_path, option, "-c", "controller.c")
+    assert done.returncode and complaint in done.stderr
 
 
 def test_names_stay_comments(tmp_path):

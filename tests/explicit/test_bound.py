@@ -29,12 +29,13 @@ class Compiled:
         )
         layout = Layout(self.partition, self.frame, None)
         skeleton = build_tree(layout)
+        planes, nodes = layout.to_store(skeleton)
         self.tree = Tree(
             states=np.arange(len(half)),
             inputs=np.arange(len(output)),
-            planes=self.frame.store_planes(layout.planes_to_store(skeleton.planes)),
+            planes=self.frame.store_planes(planes),
             laws=self.frame.store_maps(self.partition.laws[layout.law_regions[skeleton.laws]]),
-            nodes=skeleton.nodes,
+            nodes=nodes,
             root=skeleton.root,
         )
 

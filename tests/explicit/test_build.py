@@ -85,7 +85,7 @@ def test_the_long_rendezvous_is_small_and_accurate(tmp_path):
     problem = reference("rendezvous-n51-matched")
     law = compile_law(problem)
     assert law.block_regions == pytest.approx((1124, 151), abs=8)
-    assert law.bytes <= 500_000 and law.operations < 291
+    assert law.bytes <= 130_000 and law.operations < 291
     assert (law.error_bound < [2e-3, 2e-7, 2e-3]).all()
     assert_agrees(problem, law, 4000, tmp_path)
 
@@ -94,7 +94,7 @@ def test_the_long_rendezvous_is_small_and_accurate(tmp_path):
 def test_the_tube_holds_every_run(name):
     problem = reference(name)
     law, controller = compile_law(problem, domain="tube"), Controller(problem)
-    assert law.bytes <= 100_000 and law.operations < 291
+    assert law.bytes < 20_000 and law.operations < 291
     rng = np.random.default_rng(0)
 
     def corners(given):

@@ -24,13 +24,13 @@ from zonoverify.arrays import Array, Indices
 from zonoverify.codegen.rounding import Frame
 from zonoverify.codegen.tables import NO_LAW, Tree
 from zonoverify.errors import Undecided
+from zonoverify.explicit.descent import Branching, begin, next_leaf, stack_for
 from zonoverify.explicit.limits import batches
 from zonoverify.explicit.partition import Partition
 from zonoverify.explicit.shapes import (
     Shapes,
     append_shape,
     inscribed_ball,
-    set_row,
     stack_shapes,
     weighed,
 )
@@ -53,10 +53,9 @@ class Bounds(NamedTuple):
 class _Code(NamedTuple):
     """A stored tree on f. `law_error` is the rounding of each row that no state brings in."""
 
-    planes: Array
+    tree: Branching
     laws: Array
     law_error: Array
-    nodes: Indices
     root: int
     depth: int
 
@@ -64,11 +63,11 @@ class _Code(NamedTuple):
 def derive_bounds(tree: Tree, partition: Partition, exact_laws: Array, frame: Frame) -> Bounds:
     """`exact_laws` has, for each region of the partition, the user's inputs as a map on [f; 1]."""
     box = partition.feasible_box
+    planes = dense(frame.stored_planes(tree.planes))
     code = _Code(
-        planes=dense(frame.stored_planes(tree.planes)),
+        tree=Branching(tree.nodes, tree.first_node, planes, np.zeros(len(planes)), 0),
         laws=dense(frame.stored_maps(tree.laws)),
         law_error=frame.roundoff * np.abs(tree.laws[:, :, -1], dtype=float) + frame.underflow,
-        nodes=tree.nodes,
         root=tree.root,
         depth=tree.depth,
     )
@@ -155,49 +154,22 @@ def _send_down(
     entry_errors: Array,
     worst: Array,
 ) -> None:
-    n, first_node = shapes.rows.shape[1], len(code.laws) + 1
-    work, basis = workspace(n)
-    cost, first = np.empty(n), variable(0)
-    # Branches still to take: their code, the rows before them, and the test that leads there.
-    branches = np.empty((code.depth + 2, 3), np.int64)
-    tests = np.empty((code.depth + 2, 2))
+    n = shapes.rows.shape[1]
+    (work, basis), stack = workspace(n), stack_for(code.depth, n)
     for member in members:
-        capacity = shapes.starts[member + 1] - shapes.starts[member] + code.depth + 1
+        capacity = shapes.starts[member + 1] - shapes.starts[member] + code.depth + 2
         rows, offsets = np.empty((capacity, n)), np.empty(capacity)
-        box, entry_error = shapes.boxes[member], entry_errors[member]
-        branches[0, 0], branches[0, 2] = code.root, -1
-        branches[0, 1] = append_shape(shapes, member, rows, offsets, first)
-        waiting = 1
+        box, error, reference = shapes.boxes[member], entry_errors[member], references[member]
+        count = append_shape(shapes, member, rows, offsets, variable(0))
+        waiting = begin(code.root, rows, offsets, count, box, stack, work, basis)
         while waiting:
-            waiting -= 1
-            at, count, plane = branches[waiting, 0], branches[waiting, 1], branches[waiting, 2]
-            if plane >= 0:
-                limit, sign = tests[waiting, 0], tests[waiting, 1]
-                set_row(rows, offsets, count, code.planes[plane], limit, sign)
-                count += 1
-            if at < first_node:
-                reference = references[member]
+            leaf, count, waiting = next_leaf(
+                code.tree, error, rows, offsets, box, stack, waiting, work, basis
+            )
+            if leaf != NO_LAW:
                 _compare(
-                    code, at, reference, entry_error, rows, offsets, count, box, worst, work, basis
+                    code, leaf, reference, error, rows, offsets, count, box, worst, work, basis
                 )
-                continue
-            plane, stacked, empty_sides = code.nodes[at - first_node, 0], False, 0
-            for side in range(2):
-                child, sign = code.nodes[at - first_node, 1 + side], 1.0 - 2.0 * side
-                if child == NO_LAW:
-                    continue
-                limit = code.planes[plane, n] + sign * weighed(code.planes[plane], entry_error)
-                for j in range(n):
-                    cost[j] = -sign * code.planes[plane, j]
-                cutoff = -sign * limit
-                if solve(rows, offsets, first, count, box, cost, cutoff, work, basis) >= cutoff:
-                    branches[waiting, 0], branches[waiting, 1] = child, count
-                    branches[waiting, 2], tests[waiting, 0], tests[waiting, 1] = plane, limit, sign
-                    waiting, stacked = waiting + 1, True
-                else:
-                    empty_sides += 1
-            if stacked and empty_sides:  # the whole shape is on one side, so it needs no row
-                branches[waiting - 1, 2] = -1
 
 
 @kernel
@@ -216,7 +188,7 @@ def _compare(
 ) -> None:
     """Raise `worst` to the gap between a leaf's law and the reference on the first rows."""
     n, law = len(entry_error), code.laws[leaf - 1]
-    cost, first = np.empty(n), variable(0)
+    cost, first = rows[-1], variable(0)
     for i in range(len(worst)):
         for side in range(2):
             sign = 1.0 - 2.0 * side

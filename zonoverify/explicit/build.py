@@ -259,12 +259,13 @@ class Builder:
         skeleton = build_tree(layout)
         if skeleton.root == NO_LAW:
             raise InputError("it holds no part of the tube", field="box")
+        planes, nodes = layout.to_store(skeleton)
         tree = Tree(
             states=block.parameters,
             inputs=block.inputs,
-            planes=frame.store_planes(layout.planes_to_store(skeleton.planes)),
+            planes=frame.store_planes(planes),
             laws=frame.store_maps(laws[layout.law_regions[skeleton.laws]]),
-            nodes=skeleton.nodes,
+            nodes=nodes,
             root=skeleton.root,
         )
         working_on(f"a tree of {len(tree.nodes)} nodes and depth {tree.depth}; bounding its error")

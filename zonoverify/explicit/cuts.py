@@ -16,7 +16,7 @@ from zonoverify.tolerances.explicit import LEAST_OVERHANG
 # The most cuts to weigh by LPs at one node, once one of them is known to make progress.
 MOST_TRIALS = 12
 # A cut's score sums each side's work to this power. A low one peels laws off and deepens the tree.
-BALANCE = 12
+BALANCE = 4
 # The work that a further piece of the same law or boundary adds, beside the first.
 FURTHER_PIECE = 0.1
 

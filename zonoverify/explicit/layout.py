@@ -4,31 +4,38 @@ import numpy as np
 
 from zonoverify.arrays import Array, Indices, Mask
 from zonoverify.codegen.rounding import Frame
+from zonoverify.explicit.fits import Standard
+from zonoverify.explicit.leaves import GUARD_MARGINS
 from zonoverify.explicit.limits import working_on
-from zonoverify.explicit.partition import Partition
+from zonoverify.explicit.nodes import Skeleton
+from zonoverify.explicit.partition import Partition, uprighting
 from zonoverify.explicit.shapes import Shapes, meeting, merge_alike, polyhedron_of, stack_shapes
 from zonoverify.geometry.polyhedron import Polyhedron
-from zonoverify.tolerances.explicit import RESOLUTION
+from zonoverify.tolerances.explicit import LEAST_OVERHANG, RESOLUTION
 
 # Beside the regions' facets, this many evenly spaced planes across each axis may serve as cuts.
 GRID = 1023
 # A leaf's law may be off by this many times the rounding of the steepest law before the builder
 # spends more cuts on it. More gives a smaller tree and a larger error bound.
 GAP_IN_ROUNDINGS = 4.0
+# Inside a region, it may be off by this many times the rounding of that region's own law.
+OWN_ROUNDINGS = 1.0
+# A gap that a wrong turn by this many margins explains is not worth a cut, which could not mend it.
+WRONG_TURN_MARGINS = 2.0
 
 
 class Layout:
-    """The shapes are the regions and then their facets on boundaries.
+    """The shapes are the regions, their facets on boundaries, and the boundaries' far sides.
 
     Attributes:
-        labels: for each shape its law, or -1 - k on boundary k.
+        labels: for each region its law, and for each facet on boundary k, -1 - k.
         law_regions: for each law, a region that has it.
-        wanted: for each shape, whether its region meets an enclosure.
+        wanted: for each of those, whether its region meets an enclosure.
         planes: the partition's planes, and then the grid.
         facets: the planes of each region's facets, padded with -1.
         margins: how far from each plane the code can misjudge a state.
-        laws: each region's law, in units of the gap that a leaf may have.
-        tube_laws: the same for the smaller gap to the regions that are `on_tube`.
+        inside: the standard for the states that take no wrong turn.
+        widened: the standard for all states. It is stricter for the regions on the `tube`.
     """
 
     def __init__(
@@ -38,7 +45,7 @@ class Layout:
         enclosures: Shapes | None,
         tube: Shapes | None = None,
     ) -> None:
-        laws = partition.laws
+        self.laws = laws = partition.laws
         self.law_regions, law_labels = merge_alike(laws.reshape(len(laws), -1))
         self.box, self.boundaries, self.enclosures = (
             partition.feasible_box,
@@ -46,20 +53,23 @@ class Layout:
             enclosures,
         )
         self.region_count = len(laws)
-        self.shapes, owners, self.labels = _regions_and_boundary(partition, law_labels)
+        self.planes = np.vstack([partition.planes, _grid(self.box)])
+        test_error = frame.test_error(self.box)
+        self.margins = np.abs(self.planes[:, :-1]) @ test_error
+        self.shapes, owners, self.labels = _shapes(partition, law_labels, self.margins)
         needed = _meet_enclosures(self.shapes, len(laws), enclosures)
         self.needed_count, self.wanted = int(needed.sum()), needed[owners]
-        self.planes = np.vstack([partition.planes, _grid(self.box)])
         self.facets = _facet_table(partition)
-        self.test_error = frame.test_error(self.box)
-        self.margins = np.abs(self.planes[:, :-1]) @ self.test_error
+
         entry_error = frame.entry_error(partition.shapes.boxes)
-        roundings = np.einsum("kij,kj->ki", np.abs(laws[:, :, :-1]), entry_error)
-        self.on_tube = _meet_enclosures(self.shapes, len(laws), tube) & (tube is not None)
-        self.laws, self.tube_laws = (
-            laws / (GAP_IN_ROUNDINGS * roundings[own].max(axis=0, initial=RESOLUTION))[:, None]
-            for own in (needed, self.on_tube)
-        )
+        roundings = np.einsum("kij,kj->ki", np.abs(laws[:, :, :-1]), entry_error).clip(RESOLUTION)
+        on_tube = _meet_enclosures(self.shapes, len(laws), tube) & (tube is not None)
+        steepest = (roundings[own].max(axis=0, initial=RESOLUTION) for own in (on_tube, needed))
+        allowed = GAP_IN_ROUNDINGS * np.where(on_tube[:, None], *steepest)
+        let_through = self.margins * (1 + (np.arange(len(self.planes)) < len(self.boundaries)))
+        self.widened = Standard(let_through, allowed, WRONG_TURN_MARGINS * test_error)
+        overhangs = np.full(len(self.planes), -LEAST_OVERHANG)
+        self.inside = Standard(overhangs, OWN_ROUNDINGS * roundings, 0 * test_error)
         self.grid_starts = len(partition.planes) + GRID * np.arange(self.box.shape[1])
 
     def grid_planes_near(self, point: Array) -> Indices:
@@ -68,15 +78,20 @@ class Layout:
         steps = (shares * (GRID + 1) - 0.5).astype(np.int64)
         return self.grid_starts + np.minimum(np.maximum(steps, 0), GRID - 1)
 
-    def planes_to_store(self, planes: Indices) -> Array:
-        """These planes, each boundary moved out by its margin, to refuse no feasible state."""
-        stored = self.planes[planes]
-        stored[:, -1] += self.margins[planes] * (planes < len(self.boundaries))
-        return stored
+    def to_store(self, skeleton: Skeleton) -> tuple[Array, Indices]:
+        """Its planes and its nodes.
+
+        Each boundary is moved out by its margin, to refuse no feasible state. Parallel planes face
+        the same way, so that the C code can share their normal.
+        """
+        planes, nodes = self.planes[skeleton.planes], skeleton.nodes
+        planes[:, -1] += self.margins[skeleton.planes] * (skeleton.planes < len(self.boundaries))
+        signs = uprighting(planes)
+        return signs * planes + 0.0, np.where(signs[nodes[:, 0]] < 0, nodes[:, [0, 2, 1]], nodes)
 
 
-def _regions_and_boundary(partition: Partition, laws: Indices) -> tuple[Shapes, Indices, Indices]:
-    """The shapes, and the region and the label of each."""
+def _shapes(partition: Partition, laws: Indices, margins: Array) -> tuple[Shapes, Indices, Indices]:
+    """The shapes, and the region and the label of each but the far sides."""
     shapes, regions = partition.shapes, np.arange(len(laws))
     parts = [polyhedron_of(shapes, region) for region in regions]
     on_boundary = np.flatnonzero(partition.row_planes < partition.boundary_count)
@@ -85,7 +100,10 @@ def _regions_and_boundary(partition: Partition, laws: Indices) -> tuple[Shapes, 
         parts.append(parts[owner] & Polyhedron(-shapes.rows[[r]], RESOLUTION - shapes.offsets[[r]]))
     owners = np.append(regions, owners)
     labels = np.append(laws, -1 - partition.row_planes[on_boundary])
-    return stack_shapes(parts, shapes.boxes[owners]), owners, labels
+    for boundary, margin in zip(partition.boundaries, margins, strict=False):
+        parts.append(Polyhedron(-boundary[None, :-1], -boundary[-1:] - GUARD_MARGINS * margin))
+    whole = np.repeat(partition.feasible_box[None], partition.boundary_count, axis=0)
+    return stack_shapes(parts, np.vstack([shapes.boxes[owners], whole])), owners, labels
 
 
 def _meet_enclosures(shapes: Shapes, count: int, enclosures: Shapes | None) -> Mask:

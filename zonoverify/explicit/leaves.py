@@ -1,4 +1,4 @@
-"""The compiled loops that finish a leaf of a search tree.
+"""The compiled loop that finds the boundaries which a leaf of a search tree must test.
 
 The leaf's widened cell is the first `count` of `rows` and `offsets`; the rest are scratch.
 """
@@ -6,7 +6,7 @@ The leaf's widened cell is the first `count` of `rows` and `offsets`; the rest a
 import numpy as np
 
 from zonoverify.arrays import Array, Indices
-from zonoverify.explicit.shapes import Shapes, append_shape, set_row, weighed
+from zonoverify.explicit.shapes import set_row
 from zonoverify.solvers.jit import kernel, variable
 from zonoverify.solvers.simplex import solve, workspace
 from zonoverify.tolerances.explicit import RESOLUTION
@@ -14,8 +14,6 @@ from zonoverify.tolerances.explicit import RESOLUTION
 # A tested boundary lets a state through by two margins. One that the cell passes by less than this
 # many goes untested; more gives a smaller tree and a wider band.
 GUARD_MARGINS = 2.5
-# A gap that a wrong turn by this many margins explains is not worth a cut, which could not mend it.
-WRONG_TURN_MARGINS = 2.0
 
 
 @kernel
@@ -74,34 +72,3 @@ def guarding_boundaries(
         if solve(rows, offsets, first, last, tight, rows[last], limit, work, basis) > limit:
             last += 1
     return chosen[: last - count]
-
-
-@kernel
-def law_gaps(
-    shapes: Shapes,
-    laws: Array,
-    test_error: Array,
-    own: int,
-    members: Indices,
-    rows: Array,
-    offsets: Array,
-    count: int,
-) -> Array:
-    """How far the law of shape `own` is from each member's in the cell; 1 if that is acceptable."""
-    n = rows.shape[1]
-    work, basis = workspace(n)
-    cost, first = np.empty(n), variable(0)
-    gaps = np.ones(len(members))
-    for k in range(len(members)):
-        other = members[k]
-        last, box = append_shape(shapes, other, rows, offsets, count), shapes.boxes[other]
-        for turn in range(2 * laws.shape[1]):
-            output, sign = turn // 2, 1.0 if turn % 2 else -1.0
-            for j in range(n):
-                cost[j] = sign * (laws[own, output, j] - laws[other, output, j])
-            rest = sign * (laws[own, output, n] - laws[other, output, n])
-            limit = max(gaps[k], WRONG_TURN_MARGINS * weighed(cost, test_error))
-            gap = rest + solve(rows, offsets, first, last, box, cost, limit - rest, work, basis)
-            if gap > limit:
-                gaps[k] = gap
-    return gaps

@@ -213,11 +213,15 @@ def _boundaries(edges: Polyhedron) -> Array:
     return boundaries[needed_rows(boundaries[:, :-1], boundaries[:, -1], RESOLUTION)]
 
 
+def uprighting(planes: Array) -> Array:
+    """A column of signs that make parallel planes face the same way."""
+    askew = np.sqrt(np.arange(2.0, planes.shape[1] + 1)) ** np.e  # no likely normal is across it
+    return np.where(planes[:, :-1] @ askew < 0, -1.0, 1.0)[:, None]
+
+
 def _distinct_planes(boundaries: Array, shapes: Shapes) -> tuple[Array, Indices]:
     """The boundaries, then the regions' other planes, whichever way up; and each row's plane."""
     planes = np.vstack([boundaries, np.column_stack([shapes.rows, shapes.offsets])])
-    askew = np.sqrt(np.arange(2.0, planes.shape[1] + 1)) ** np.e  # no likely normal is across it
-    upright = planes * np.where(planes[:, :-1] @ askew < 0, -1.0, 1.0)[:, None]
-    members, groups = merge_alike(upright)
+    members, groups = merge_alike(planes * uprighting(planes))
     kept = np.union1d(np.arange(len(boundaries)), members)
     return dense(planes[kept]), np.searchsorted(kept, members[groups[len(boundaries) :]])

@@ -2,7 +2,8 @@
 
 Each node cuts its cell until one law is left. Tests against the facets of the feasible set, its
 boundaries, then refuse the rest of the cell. The boundaries in a cell count as work left, like its
-laws, so that they too are shared out evenly.
+laws, so that they too are shared out evenly. A cell that a subtree of another cell fits takes that
+subtree, so the tree is in fact a graph without cycles.
 """
 
 from collections.abc import Callable
@@ -14,8 +15,9 @@ import numpy as np
 from zonoverify.arrays import Array, Indices, Mask
 from zonoverify.codegen.tables import NO_LAW
 from zonoverify.explicit.cuts import ABOVE, BELOW, Contents, choose_cut, probe
+from zonoverify.explicit.fits import MOST_HEIGHT, Parts, Standard, best_fit
 from zonoverify.explicit.layout import Layout
-from zonoverify.explicit.leaves import guarding_boundaries, law_gaps
+from zonoverify.explicit.leaves import guarding_boundaries
 from zonoverify.explicit.limits import working_on
 from zonoverify.explicit.nodes import NodeTable, Skeleton
 from zonoverify.explicit.shapes import meeting
@@ -34,6 +36,10 @@ SAMPLE_POINTS = 4
 WIDE_OVERHANG = 1.5
 # Pieces are probed in batches of this size, between looks at the limits.
 BATCH = 512
+# So many subtrees are tried on a cell.
+MOST_OFFERS = 6
+# Only a gap of 1 is below this bar.
+FITS = 1.000001
 
 
 class _Cell(NamedTuple):
@@ -62,9 +68,15 @@ class _Builder:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.nodes = NodeTable(len(layout.law_regions))
+        self.nodes = NodeTable(len(layout.law_regions), len(layout.boundaries))
+        self.deepest = 0  # of the leaves so far
         shapes = (layout.shapes, layout.enclosures or layout.shapes)
-        capacity = len(layout.planes) + max(np.diff(part.starts).max() for part in shapes)
+        capacity = (
+            len(layout.planes)
+            + MOST_HEIGHT
+            + 2
+            + max(np.diff(part.starts).max() for part in shapes)
+        )
         self.rows = np.empty((capacity, layout.box.shape[1]))
         self.offsets, self.widened = np.empty(capacity), np.empty(capacity)
         self.overhangs = np.full(len(layout.planes), LEAST_OVERHANG)
@@ -124,13 +136,33 @@ class _Builder:
         ]
 
     def _divide(self, cell: _Cell) -> int:
-        """Cut until one law is left."""
+        """Cut until one law is left, or a subtree fits."""
         labels = cell.contents.labels
-        if labels[labels.searchsorted(0)] != labels[-1]:
-            plane, sides = self._cut(cell, self.offsets, self.overhangs)
-            if plane >= 0:
-                return self._split(cell, plane, sides, self.offsets, self._divide)
+        if labels[labels.searchsorted(0)] == labels[-1]:
+            return self._settle(cell)
+        if (code := self._shared(cell)) >= 0:
+            return code
+        plane, sides = self._cut(cell, self.offsets, self.overhangs)
+        if plane >= 0:
+            return self._split(cell, plane, sides, self.offsets, self._divide)
         return self._settle(cell)
+
+    def _shared(self, cell: _Cell) -> int:
+        """The subtree of another cell that fits this one and makes no path the longest; or -1."""
+        layout, contents = self.layout, cell.contents
+        most_height = min(self.deepest - cell.depth, MOST_HEIGHT)
+        offers = self.nodes.having(set(contents.labels.tolist()), most_height)[:MOST_OFFERS]
+        first = contents.labels.searchsorted(0)
+        pieces = contents.members[first:], contents.boxes[first:]
+        while offers:
+            code = self._fit(layout.inside, self.offsets, cell, *pieces, offers, FITS)[0]
+            if code < 0:
+                break
+            far_sides = len(layout.labels) + self._boundaries(cell)
+            if self._fit_widened(cell, np.append(far_sides, cell.near), [code], FITS)[0] >= 0:
+                return code
+            offers = offers[offers.index(code) + 1 :]
+        return -1
 
     def _settle(self, cell: _Cell) -> int:
         """Cut on while a region in the widened cell has a law far from the leaf's.
@@ -138,35 +170,51 @@ class _Builder:
         Two cuts that meet at a fine angle can, between them, let through states far beyond the
         cell. Those need laws of their own.
         """
-        labels = self.layout.labels
-        own, gaps = self._nearest_law(cell.contents.members[cell.contents.labels >= 0], cell)
-        if (gaps > 1.0).any():
+        labels, own = self.layout.labels, cell.contents.labels
+        code, gaps = self._fit_widened(cell, cell.near, _leaves(own[own >= 0]), np.inf)
+        if gaps.max(initial=1.0) > 1.0:
             cell = cell._replace(near=self._near(cell))
-            own, gaps = self._nearest_law(np.append(own, cell.near), cell)
-        if (gaps > 1.0).any():
-            members = cell.near[(labels[cell.near] == labels[own]) | (gaps > 1.0)]
+            choices = _leaves(np.append(code - 1, labels[cell.near]))
+            code, gaps = self._fit_widened(cell, cell.near, choices, np.inf)
+        if gaps.max(initial=1.0) > 1.0:
+            members = cell.near[(labels[cell.near] == code - 1) | (gaps > 1.0)]
             contents = _all_wanted(self._contents(members, self.widened, cell.depth))
             mixed = cell._replace(contents=contents)
             plane, sides = self._cut(mixed, self.widened, self.wide_overhangs)
             if plane >= 0:
                 return self._split(mixed, plane, sides, self.widened, self._settle)
-        return self._guard(cell, int(labels[own]))
+        return self._guard(cell, code)
 
-    def _nearest_law(self, regions: Indices, cell: _Cell) -> tuple[int, Array]:
-        """The region whose law is nearest to those in the widened cell, and its gap to each."""
-        labels = self.layout.labels
-        choices = list(dict(zip(labels[regions].tolist(), regions, strict=True)).values())
-        gaps = [self._gaps(region, cell) for region in choices]
-        best = min(range(len(gaps)), key=lambda k: gaps[k].max(initial=1.0))
-        return choices[best], gaps[best]
+    def _fit_widened(
+        self, cell: _Cell, members: Indices, codes: list[int], bar: float
+    ) -> tuple[int, Array]:
+        layout = self.layout
+        boxes = layout.shapes.boxes[members]
+        return self._fit(layout.widened, self.widened, cell, members, boxes, codes, bar)
 
-    def _gaps(self, region: int, cell: _Cell) -> Array:
-        layout, path = self.layout, (self.rows, self.widened, cell.depth)
-        gaps = law_gaps(layout.shapes, layout.laws, layout.test_error, region, cell.near, *path)
-        if (on_tube := layout.on_tube[cell.near]).any():
-            laws, near = layout.tube_laws, cell.near[on_tube]
-            gaps[on_tube] = law_gaps(layout.shapes, laws, layout.test_error, region, near, *path)
-        return gaps
+    def _fit(
+        self,
+        standard: Standard,
+        offsets: Array,
+        cell: _Cell,
+        members: Indices,
+        boxes: Array,
+        codes: list[int],
+        bar: float,
+    ) -> tuple[int, Array]:
+        layout, path = self.layout, (self.rows, offsets, cell.depth)
+        parts = Parts(
+            self.nodes.table, layout.planes, len(layout.boundaries), layout.law_regions, layout.laws
+        )
+        return best_fit(parts, standard, np.array(codes), bar, layout.shapes, members, boxes, *path)
+
+    def _boundaries(self, cell: _Cell) -> Indices:
+        """Those that the cell has to test."""
+        layout, labels = self.layout, cell.contents.labels
+        path = self.rows, self.widened, cell.depth
+        return guarding_boundaries(
+            layout.boundaries, layout.margins, -1 - labels[labels < 0], layout.box, *path
+        )
 
     def _cut(self, cell: _Cell, offsets: Array, overhangs: Array) -> tuple[int, Indices]:
         """A cut with pieces of laws on both sides, so that it makes progress; or -1."""
@@ -212,13 +260,10 @@ class _Builder:
         self.may_cut[plane] = True
         return self.nodes.node(plane, *children)
 
-    def _guard(self, cell: _Cell, law: int) -> int:
-        """The law, behind the boundaries that the cell needs. Cuts share out many of them."""
-        layout, labels = self.layout, cell.contents.labels
+    def _guard(self, cell: _Cell, code: int) -> int:
+        """A leaf, behind the boundaries that the cell needs. Cuts share out many of them."""
+        layout, boundaries = self.layout, self._boundaries(cell)
         path = self.rows, self.widened, cell.depth
-        boundaries = guarding_boundaries(
-            layout.boundaries, layout.margins, -1 - labels[labels < 0], layout.box, *path
-        )
         if len(boundaries) > SHORT_CHAIN:
             on_boundary = np.flatnonzero(np.isin(layout.labels, -1 - boundaries))
             on_boundary = on_boundary[meeting(layout.shapes, on_boundary, *path)]
@@ -230,12 +275,16 @@ class _Builder:
             plane, sides = self._cut(bordering, self.widened, self.wide_overhangs)
             if plane >= 0 and _shortens_chain(contents.labels, sides):
                 return self._split(
-                    bordering, plane, sides, self.widened, partial(self._guard, law=law)
+                    bordering, plane, sides, self.widened, partial(self._guard, code=code)
                 )
-        code = self.nodes.leaf(law)
+        self.deepest = max(self.deepest, cell.depth + len(boundaries))
         for boundary in sorted(boundaries.tolist()):  # one order lets chains share their ends
             code = self.nodes.node(boundary, code, NO_LAW)
         return code
+
+
+def _leaves(laws: Indices) -> list[int]:
+    return list(map(NodeTable.leaf, dict.fromkeys(laws.tolist())))
 
 
 def _all_wanted(contents: Contents) -> Contents:

@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 from math import isfinite
 
 from ..refusal import require
@@ -93,10 +94,23 @@ class Tree:
             depths.append(1 + max(depths[below], depths[above]))
         return depths[self.root]
 
+    @cached_property
+    def slopes(self) -> dict[tuple[str, ...], int]:
+        """The distinct normals and gains, in hexadecimal, each with its number. Many are shared."""
+        rows = dict.fromkeys(map(_slope, chain(self.planes, *self.laws)))
+        return {row: number for number, row in enumerate(rows)}
+
+    def slope_of(self, row: Row) -> int:
+        return self.slopes[_slope(row)]
+
     @property
     def index_bytes(self) -> int:
-        largest = max(self.first_node + len(self.nodes), len(self.planes)) - 1
+        largest = max(self.first_node + len(self.nodes), len(self.planes), len(self.slopes)) - 1
         return next(size for size in (1, 2, 4) if largest < 256**size)
+
+
+def _slope(row: Row) -> tuple[str, ...]:
+    return tuple(map(float.hex, row[:-1]))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from math import prod
 from typing import Any
 
 from .program import NO_LAW, Format, Program, Row, Step, Tree
@@ -18,6 +19,8 @@ _HEADER = """\
  *
  * u: the most by which it differs from the exact law, at x or at a feasible point that near.
 {inputs}
+ *
+ * Those distances and errors are worked out in floating point. No certificate covers them.
  */
 #ifndef {PREFIX}_H
 #define {PREFIX}_H
@@ -68,6 +71,12 @@ void {prefix}_init({prefix}_state *state, const {real} first[]);
 int {prefix}_step({prefix}_state *state, const {real} measured[], {real} u[]);
 """
 
+_START = """
+ * A proof covers only the starts that the problem allows. A prior must be within
+ * observer.initial_error of the true state, or be the true state if the problem lacks that key.
+ * A previous input must be in initial.previous_input."""
+_NO_START = " * It does not read first, which may be a null pointer."
+
 _SOURCE = """\
 /* The explicit MPC law of {name}. See {prefix}.h. */
 #include "{prefix}.h"
@@ -81,10 +90,16 @@ _SOURCE = """\
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "Fast-math options would remove the test for NaN and void the error bound."
 #endif
+#ifdef __ASSOCIATIVE_MATH__
+#error "Reordered sums would void the error bound."
+#endif
+/* This fails if the compiler cuts constants short, as with -fsingle-precision-constant. */
+typedef char whole_constants[sizeof({one}) == sizeof({real}) ? 1 : -1];
 
 /* Each independent block has a search tree on d = x - origin. A place in a tree has a code: 0 for
  * no law, then one for each law, then one for each node. A node is {{plane, below, above}}. A plane
- * is its normal and then its offset; a row of a law is its gain and then its constant. */
+ * has a normal and an offset, and a row of a law has a gain and a constant. Normals and gains are
+ * numbers of slopes. */
 static const struct {{
 {members}
 }} table = {{
@@ -124,9 +139,9 @@ int {prefix}_eval(const {real} x[], {real} u[])
 _DESCENT = """\
     for (i = 0; i < {depth} && code >= {first_node}u; ++i) {{
         const {index} *const node = table.nodes_{block}[code - {first_node}u];
-        const {real} *const plane = table.planes_{block}[node[0]];
+        const {real} *const normal = table.slopes_{block}[table.normals_{block}[node[0]]];
         const {real} height = {height};
-        code = height <= plane[{n}] ? node[1] : node[2];
+        code = height <= table.offsets_{block}[node[0]] ? node[1] : node[2];
     }}"""
 
 _STEP_SOURCE = """
@@ -198,6 +213,7 @@ def source(program: Program) -> str:
     statements = _step_statements(program.step, []) if program.step else None
     return _SOURCE.format(
         **fields,
+        one=literal(1.0, program.format),
         members="\n".join(
             f"    {kind} {name}{''.join(f'[{size}]' for size in _shape(values))};"
             for kind, name, values in members
@@ -213,13 +229,9 @@ def source(program: Program) -> str:
 
 def data_bytes(program: Program) -> int:
     """The size of the one structure that holds all tables, with its padding at the end."""
-    word = 4 if program.format.type == "float" else 8
-    numbers = sum(map(len, program.vectors.values())) + len(_step_constants(program))
-    size = word * numbers
-    for tree in program.trees:
-        rows = len(tree.planes) + len(tree.laws) * len(tree.inputs)
-        size += word * rows * (len(tree.states) + 1) + 3 * len(tree.nodes) * tree.index_bytes
-    return size + -size % word
+    sizes = {"float": 4, "double": 8, "uint8_t": 1, "uint16_t": 2, "uint32_t": 4}
+    size = sum(sizes[kind] * prod(_shape(values)) for kind, _, values in _members(program))
+    return size + -size % sizes[program.format.type]
 
 
 def operations(program: Program) -> int:
@@ -278,7 +290,7 @@ def _step_header(program: Program, step: Step, fields: dict[str, str]) -> str:
         memory_count=len(memory),
         measured_count=len(measured),
         memory=_listed("memory", memory),
-        first=_listed("first", first) or " * It does not read first, which may be a null pointer.",
+        first=_listed("first", first) + _START if first else _NO_START,
         measured=_listed("measured", measured),
     )
 
@@ -287,10 +299,14 @@ def _members(program: Program) -> list[tuple[str, str, list[Any]]]:
     """The type, name and values of each table, the widest types first so that none is padded."""
     tables: dict[str, list[Any]] = program.vectors | {"step": _step_constants(program)}
     for block, tree in enumerate(program.trees):
-        tables |= {f"planes_{block}": tree.planes, f"laws_{block}": tree.laws}
+        tables[f"slopes_{block}"] = [list(map(float.fromhex, row)) for row in tree.slopes]
+        tables[f"offsets_{block}"] = [plane[-1] for plane in tree.planes]
+        tables[f"constants_{block}"] = [[row[-1] for row in law] for law in tree.laws]
     members = [(program.format.type, name, values) for name, values in tables.items()]
     for block, tree in sorted(enumerate(program.trees), key=lambda item: -item[1].index_bytes):
-        members.append((_index_type(tree), f"nodes_{block}", tree.nodes))
+        tables = {"normals": list(map(tree.slope_of, tree.planes)), "nodes": tree.nodes}
+        tables["gains"] = [list(map(tree.slope_of, law)) for law in tree.laws]
+        members += [(_index_type(tree), f"{name}_{block}", one) for name, one in tables.items()]
     return [member for member in members if member[2] and member[2][0] != []]
 
 
@@ -303,9 +319,9 @@ def _index_type(tree: Tree) -> str:
 
 
 def _initialiser(name: str, values: list[Any], real: Format) -> str:
-    if not isinstance(values[0], list):
-        return f"    .{name} = {literal(values, real)},"
-    rows = "".join(f"        {literal(row, real)},\n" for row in values)
+    entries, count = [literal(one, real) for one in values], 1 if type(values[0]) is list else 6
+    lines = (", ".join(entries[start : start + count]) for start in range(0, len(entries), count))
+    rows = "".join(f"        {line},\n" for line in lines)
     return f"    .{name} = {{\n{rows}    }},"
 
 
@@ -321,16 +337,18 @@ def _tree_statements(tree: Tree, block: int, real: str, macro_prefix: str) -> It
             first_node=tree.first_node,
             index=_index_type(tree),
             real=real,
-            height=_sum(products("plane")),
-            n=len(tree.states),
+            height=_sum(products("normal")),
         )
     yield f"    if (code == {NO_LAW}u) {{"
     yield f"        return {macro_prefix}_OUTSIDE_DOMAIN;"
     yield "    }"
     for row, index in enumerate(tree.inputs):
+        gain, constant = (
+            f"table.{one}_{block}[code - 1u][{row}]" for one in ("gains", "constants")
+        )
         yield "    {"
-        yield f"        const {real} *const law = table.laws_{block}[code - 1u][{row}];"
-        yield f"        move[{index}] = {_sum(products('law'))} + law[{len(tree.states)}];"
+        yield f"        const {real} *const gain = table.slopes_{block}[{gain}];"
+        yield f"        move[{index}] = {_sum(products('gain'))}\n            + {constant};"
         yield "    }"
 
 
