@@ -13,6 +13,7 @@ import zonoverify.checker.code
 from tests.certified_code import certified
 from tests.checker.test_rules import rule_of
 from zonoverify.checker import Invalid, check
+from zonoverify.checker.code.proved import code_of
 
 
 def document_of(name):
@@ -166,6 +167,8 @@ PLAIN = {
     "a prefix that hides float.h": (lambda c: put(c["program"], "prefix", "float"), "hides"),
     "a box that could overflow": (lambda c: put(c["program"]["upper"], 0, "0x1p+99"), "too wide"),
     "a name left out": (lambda c: c["program"]["notes"]["states"].pop(), "names do not fit"),
+    "swapped names": (lambda c: c["program"]["notes"]["states"].reverse(), "other names"),
+    "another problem's name": (lambda c: put(c["program"]["notes"], "name", "?"), "other names"),
     "a short plane": (lambda c: tree(c)["planes"][0].pop(), "a table has the wrong size"),
     "a law without a row": (lambda c: tree(c)["laws"][0].clear(), "a law has the wrong size"),
     "a very deep tree": (deepen, "deeper than"),
@@ -190,6 +193,14 @@ WHOLE = {
     ),
     "a memory that is not renewed": (lambda c: c["program"]["step"]["kept"].pop(), "wrong size"),
     "a memory too short": (forget_a_command, "code: "),
+    "a set point named as an output": (
+        lambda c: c["program"]["notes"]["measured"].reverse(),
+        "other names",
+    ),
+    "commands named out of order": (
+        lambda c: c["program"]["notes"]["memory"].reverse(),
+        "other names",
+    ),
     "no step function": (lambda c: c["program"].pop("step"), "code: "),
     "no bound for the observer": (lambda c: c["rounding"]["observer"].clear(), "wrong size"),
 }
@@ -255,16 +266,14 @@ def test_no_witness_is_taken_for_a_run_of_the_code():
 
 
 def test_the_notes_cannot_end_a_comment():
-    document = document_of("offset-free")
-    notes, attack = document["code"]["program"]["notes"], "*/ int hidden; /*??/\n"
+    table = document_of("offset-free")["code"]
+    honest, notes, attack = code_of(table), table["program"]["notes"], "*/ int hidden; /*??/\n"
     notes["name"] = notes["version"] = attack
     for key in ("states", "inputs", "memory", "measured"):
         notes[key][0]["name"] = attack
-    honest, code = (
-        certified("offset-free")[1].proved.code,
-        check(json.dumps(document).encode()).code,
-    )
+    code = code_of(table)
     for mark in ("/*", "*/", "??", "\n"):
         assert (code.header + code.source).count(mark) == (honest.header + honest.source).count(
             mark
         )
+    assert str(code).count("\n") == str(honest).count("\n")

@@ -8,6 +8,7 @@ from ..reduction.draft import QP, Draft
 from ..reduction.signals import ONE, Signal, constant, joined, variable, zero
 from ..refusal import require
 from ..shapes import Shape, Table
+from .names import Names, names_of
 
 ON_COMMAND, ON_OBSERVER = "rounding of the command", "rounding in the observer"
 OBSERVER = ("error", "integrators")  # the states of the loop that hold its prior
@@ -26,6 +27,7 @@ class Wiring:
     kept: Matrix  # the next memory, which starts with the observer's prior
     start: list[Fraction | None]  # the first memory; the caller gives what is None
     clamped: Matrix  # the limits on single inputs, which are claimed of the QP's command alone
+    names: Names
 
 
 class Rounding:
@@ -96,6 +98,7 @@ def _wiring(draft: Draft, clamped: Signal) -> Wiring:
         kept=memory.substituted(draft.next).on(layout),
         start=start,
         clamped=clamped.on(layout),
+        names=names_of(draft),
     )
 
 

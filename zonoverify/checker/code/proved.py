@@ -20,6 +20,7 @@ class Code:
 
     prefix: str
     function: str
+    input_names: list[str]
     input_error: list[float]
     observer_error: list[float]
     margins: dict[int, float]
@@ -40,9 +41,12 @@ class Code:
         return {key: value for key, value in vars(self).items() if key not in ("source", "header")}
 
     def __str__(self) -> str:
+        pairs = zip(self.input_names, self.input_error, strict=True)
+        errors = ", ".join(f"{name} {error}" for name, error in pairs)
+        errors = "".join(c if c.isprintable() else "?" for c in errors)
         words = (
             f"That is the loop that runs the C function {self.function}, whose status is then "
-            f"always 0.\nIts command is within {self.input_error} of the QP's optimum."
+            f"always 0.\nIts command is within this of the QP's optimum: {errors}."
         )
         if self.margins:
             count, most = len(self.margins), max(self.margins.values())
@@ -57,6 +61,7 @@ def code_of(table: Table) -> Code:
     return Code(
         prefix=program.prefix,
         function=f"{program.prefix}_{'step' if program.step else 'eval'}",
+        input_names=[label["name"] for label in program.notes["inputs"]],
         input_error=rounding["input"],
         observer_error=rounding["observer"],
         margins={int(row): margin for row, margin in rounding["margins"].items()},

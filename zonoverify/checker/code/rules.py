@@ -30,6 +30,9 @@ def check_code(
         listed = sorted(index for table in tables for index in table[key])
         require(listed == list(range(count)), f"the blocks do not share out the {key}")
     doubts = _check_step(program, wiring, reduction.loop, parts, code["rounding"]["observer"])
+    names = {key: [label["name"] for label in program.notes[key]] for key in wiring.names}
+    is_named = names == wiring.names and program.notes["name"] == certificate["problem"]["name"]
+    require(is_named, "the header has other names than the problem")
     require(len(tables) == len(parts), "it has other blocks than the graph")
     for number, (share, part, table) in enumerate(zip(shares, parts, tables, strict=True)):
         if table["entries"] or table["inputs"]:
