@@ -1,6 +1,7 @@
 """Small problems of each kind of controller, each compiled and proved once."""
 
 from functools import cache
+from math import inf
 
 import zonoverify
 from tests.documents import PROBLEMS, box, problem_with
@@ -32,9 +33,20 @@ TWO_BLOCKS = {
     "constraints": {"state": box(5, 4e3), "input": box(1, 0.1)},
     "initial": {"lower": [-4, 3e3], "upper": [4, 3e3]},
 }
+# Its set point is past a limit, so it comes to rest on that limit. Its second move is held.
+RESTING = {
+    "prove": "safety",
+    "plant": {"A": [[0.5, 0], [0.3, 0.7]], "B": [0.5, 0.05], "C": [[0, 1]], "outputs": ["level"]},
+    "controller": {"horizon": 6, "output_weight": 1, "R": 20, "terminal_weight": "stage"}
+    | {"tighten": False, "basis": {"kind": "control-horizon", "moves": 2, "tail": "hold"}},
+    "constraints": {"output": {"lower": [-inf], "upper": [12.5]}, "input": box(11)},
+    "setpoint": {"lower": [14], "upper": [14]},
+    "initial": {"lower": [4, 5], "upper": [5, 6]},
+}
 CASES = {
     "plain": lambda: problem_with(),
     "riding": lambda: zonoverify.define(**RIDING),
+    "resting": lambda: zonoverify.define(**RESTING),
     "two-blocks": lambda: zonoverify.define(**TWO_BLOCKS),
     "uncontrolled": lambda: zonoverify.define(
         **TWO_BLOCKS

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import zonoverify
-from tests.certified_code import CASES, RIDING, certified
-from tests.documents import PROBLEMS, box, problem_with
+from tests.certified_code import CASES, OFFSET_FREE, RIDING, certified
+from tests.documents import box, problem_with
 from tests.flown_code import SANITIZED, Flight, running_c, self_test
 from zonoverify.checker import check
 from zonoverify.explicit import allowance, compile_law, load_law
@@ -131,6 +131,18 @@ def test_a_box_that_cuts_the_tube_is_not_certified():
     assert code.verdict == "inconclusive" and "outside its box" in code.advice
 
 
-def test_a_loop_that_rests_where_very_many_regions_meet_is_given_up():
-    code = zonoverify.certify_code(zonoverify.load(PROBLEMS / "loops" / "loop-cruise.toml"))
-    assert code.verdict == "inconclusive" and "rest on a limit" in code.advice
+def test_a_loop_at_rest_on_a_limit_gets_room_in_one_later_row_and_one_copy_of_each_held_row():
+    assert set(certified("resting")[1].tightening) == {
+        "predicted level <= 12.5 at stage 1",
+        "predicted level <= 12.5 at stage 6",
+        "planned u1 <= 11 at stage 1",
+        "planned u1 >= -11 at stage 1",
+    }
+
+
+def test_a_tolerance_is_not_called_a_goal():
+    setpoint = OFFSET_FREE["setpoint"] | {"tolerance": 0.5}
+    code = zonoverify.certify_code(zonoverify.define(**OFFSET_FREE | {"setpoint": setpoint}))
+    assert "within their tolerance" in str(code) and "goal" not in str(code)
+    assert "observer.initial_error" in code.proved.code.header
+    assert f"u1 {code.proved.code.input_error[0]}" in str(code.proved)

@@ -38,7 +38,7 @@ from zonoverify.reach.outcome import Analysis, Options, Verdict
 from zonoverify.runtime.context import check_limits, report_progress
 from zonoverify.runtime.files import write_atomically
 from zonoverify.runtime.threads import serial_blas
-from zonoverify.text import printable, rounded_up
+from zonoverify.text import listed, printable, rounded_up
 
 TRIES = 4  # at bounds on the code's rounding
 RESERVE = 1.5  # over the bounds that the last try's code needed
@@ -123,7 +123,7 @@ class CertifiedCode:
         if proved.k_star is not None:
             words += f" From step {proved.k_star} on, the QP's law is one stable gain."
         if proved.k_goal is not None:
-            words += f" The goal holds from step {proved.k_goal} on."
+            words += f" From step {proved.k_goal} on, {_goals(proved.problem)}."
         words += f"\nWherever that loop goes, the code is within this of the QP's law: {errors}."
         if not self.tightening:
             return f"{words}\nThe QP was not tightened for that."
@@ -209,10 +209,9 @@ class _Job:
             result = result_of(problem, exact, started, exact=False)
             refutation = result if result.verdict == "refuted" else None
             return CertifiedCode(result.verdict, 0.0, str(result), refutation=refutation)
-        pairs = zip(self.model.blocks, exact.outcomes, strict=True)
-        for block, outcome in zip(self.model.blocks, exact.outcomes, strict=True):
-            allowance.require_few_regions_at_rest(block.loop, outcome.graph)
-        told = [told_on_graph(block.loop, outcome.graph) for block, outcome in pairs]
+        self.graphs = [outcome.graph for outcome in exact.outcomes]
+        pairs = zip(self.model.blocks, self.graphs, strict=True)
+        told = [told_on_graph(block.loop, graph) for block, graph in pairs]
         maps = step_maps(problem, self.derived)
         errors = allowance.likely_errors(domains, told, maps, self.real)
         for _ in range(TRIES):
@@ -251,6 +250,8 @@ class _Job:
         """The ways to tighten the QP, the least first."""
         design, loop = self.problem.controller, self.model.loop
         margins = allowance.first_move_margins(loop, errors)
+        margins += allowance.resting_margins(self.model, self.graphs, errors)
+        margins += allowance.tie_breaks(self.model, self.graphs)
         if is_tried := design is None or design.tighten != "growing":
             yield margins
         growing = allowance.growing_margins(self.problem, loop, errors)
@@ -312,6 +313,13 @@ class _Job:
         elif advice := advice_for(self.problem, analysis):
             words += f"{advice} "
         return words + ("Try --precision double." if self.real.itemsize == 4 else "")
+
+
+def _goals(problem: dict[str, Any]) -> str:
+    parts = ["the state is in the goal"] * ("goal" in problem)
+    if "tolerance" in problem.get("setpoint", {}):
+        parts.append("the outputs are within their tolerance of the set point")
+    return listed(parts)
 
 
 def _named(values: dict[str, float]) -> str:

@@ -8,30 +8,35 @@ from dataclasses import replace
 import numpy as np
 
 from zonoverify.arrays import Array
-from zonoverify.errors import InputError, Undecided
+from zonoverify.errors import InputError
 from zonoverify.explicit.domain import Domains, box_of
 from zonoverify.explicit.step import StepMaps
+from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
-from zonoverify.model.loop import Loop
+from zonoverify.invariant.minimal import settling_support
+from zonoverify.model.loop import Loop, Model
 from zonoverify.model.reduce import build_model
 from zonoverify.pqp.regions import pieces_within
 from zonoverify.problem.problem import Problem
+from zonoverify.reach.dynamics import Dynamics
 from zonoverify.reach.graph import Graph
+from zonoverify.reach.outcome import DEFAULT_MAX_STEPS
+from zonoverify.reach.rest import rest_of
+from zonoverify.reach.witness import WitnessSearch
 from zonoverify.sets import Box
-from zonoverify.solvers.simplex import unit_box
 from zonoverify.tolerances.explicit import (
-    ENCLOSURE_MARGIN,
     FIRST_MOVE_ONLY,
     LEAST_ALLOWANCE,
     SECOND_ORDER,
+    TIE_BREAK,
 )
 
 # A wrong turn costs up to this many times the rounding of the steepest law.
 INPUT_RESERVE = 5.0
 # The cells of the exact proof can reach further than the engine's.
 OBSERVER_RESERVE = 4.0
-# The work of the proof grows with the square of the regions that meet in one point.
-MOST_AT_REST = 500
+# The row against which a loop rests is tightened by this many times what rounding moves it.
+RESTING_RESERVE = 1.0
 
 
 def likely_errors(
@@ -87,16 +92,46 @@ def _step_errors(
     return np.where(is_copy, 0.0, told), priors + LEAST_ALLOWANCE * priors.max(initial=0.0)
 
 
-def require_few_regions_at_rest(loop: Loop, graph: Graph) -> None:
-    """A cone keeps the exact loop clear of the regions at its apex, but rounding does not."""
-    for apex in (cell.apex for cell in graph.cells if cell.apex is not None):
-        told = loop.parameter[:, : loop.states] @ apex + loop.parameter[:, -1]
-        box, sides = told + ENCLOSURE_MARGIN * unit_box(len(told)), Polyhedron.everything(len(told))
-        if pieces_within(loop.least_distance, box, sides, MOST_AT_REST) is None:
-            raise Undecided(
-                f"the loop comes to rest on a limit, where over {MOST_AT_REST} regions meet, and "
-                "rounding can take it into any of them. A target just inside the limit avoids that"
-            )
+def resting_margins(model: Model, graphs: list[Graph], errors: Array) -> Array:
+    """Room in one row of each block that comes to rest on a limit.
+
+    There the limit's rows at all stages pass through one point, and so do very many regions. A
+    cone keeps the exact loop clear of them, but rounding does not. With one row tightened, the
+    loop rests against that row instead.
+    """
+    margins = np.zeros(len(model.loop.qp.g))
+    for block, graph in zip(model.blocks, graphs, strict=True):
+        loop, n = block.loop, block.loop.states
+        if all(cell.apex is None for cell in graph.cells):
+            continue
+        rest = rest_of(WitnessSearch(Dynamics(loop)), DEFAULT_MAX_STEPS)
+        if rest is None or not rest.active:
+            continue
+        row = rest.active[len(rest.active) // 2]
+        pushes = loop.steps[0, :, loop.known : -1] * errors[block.inputs] / block.input_scale
+        slopes = loop.qp.S[[row]] @ loop.parameter[:, :n]
+        moved = settling_support(rest.A, FactorSet.zonotope(np.zeros(n), pushes), slopes)
+        margins[block.qp_rows[row]] = RESTING_RESERVE * moved[0]
+    return margins
+
+
+def tie_breaks(model: Model, graphs: list[Graph]) -> Array:
+    """A little room in one copy of each row that the QP repeats, if such a row binds on the tube.
+
+    A move that is held repeats its limits at each stage. An exact proof must list a region for
+    every choice among the copies, unless one of them is the tightest.
+    """
+    qp, margins = model.loop.qp, np.zeros(len(model.loop.qp.g))
+    rows = np.column_stack([qp.G, qp.S, qp.g])
+    _, groups, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
+    is_repeated = (counts[groups.ravel()] > 1) & qp.G.any(axis=1)
+    is_repeated[model.loop.equalities] = False
+    for block, graph in zip(model.blocks, graphs, strict=True):
+        binding = {row for cell in graph.cells for active in cell.successors for row in active}
+        if is_repeated[block.qp_rows[sorted(binding)]].any():
+            own = block.qp_rows[block.loop.least_distance.origins]
+            margins[own] = TIE_BREAK * np.abs(qp.g[own]) * is_repeated[own]
+    return margins
 
 
 def first_move_margins(loop: Loop, errors: Array) -> Array:

@@ -32,3 +32,6 @@ FIRST_MOVE_ONLY = 1e-11
 # The loop is proved for an error of at least this share of each input's scale, since the proof's
 # multipliers come from floating point. It only matters in double precision.
 LEAST_ALLOWANCE = 1e-8
+# Of the copies of a row, the code's QP has one tightened by this share of its limit. It errs toward
+# a tighter QP, and is reported with the other margins.
+TIE_BREAK = 1e-6

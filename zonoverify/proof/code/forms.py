@@ -175,8 +175,14 @@ def _prove(
     for j in range(n):
         cost[j] = -form[j]
     cutoff = float(form[n]) - AMPLE_MARGIN
-    solve(rows, offsets, variable(0), count, box, cost, cutoff, work, basis)
-    return _round(facts, box, form, basis, work[n + DUALS], proof)
+    bound = solve(rows, offsets, variable(0), count, box, cost, cutoff, work, basis)
+    margin = _round(facts, box, form, basis, work[n + DUALS], proof)
+    if margin <= 0.0 and bound < form[n]:
+        # The bound may be from an earlier try than the multipliers. This cutoff stops at that try.
+        cutoff = (bound + float(form[n])) / 2
+        solve(rows, offsets, variable(0), count, box, cost, cutoff, work, basis)
+        margin = _round(facts, box, form, basis, work[n + DUALS], proof)
+    return margin
 
 
 @kernel
