@@ -49,7 +49,7 @@ def _start(folder: Path) -> int:
         stdin=nowhere,
         stdout=nowhere,
         stderr=nowhere,
-        start_new_session=True,
+        process_group=0,  # out of reach of Ctrl-C; in a new session, Linux would ignore its nice
     )
     _started.append(process)
     return process.pid
