@@ -274,7 +274,7 @@ def _most_passed(columns: Array, count: int, work: Array) -> tuple[float, int]:
     for r in range(count):
         most = max(most, bits[r] & ~ROW_BITS | r)
     entering = most & ROW_BITS
-    return (passed[entering], entering) if passed[entering] > ROW_MET else (ROW_MET, -1)
+    return (passed[entering], entering) if count and passed[entering] > ROW_MET else (ROW_MET, -1)
 
 
 @inner_kernel
