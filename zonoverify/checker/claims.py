@@ -56,9 +56,12 @@ def check(
     require(is_enough, f"the certificate proves safety, but {prove} is asked for")
     _check_outline(certificate)
 
-    rounding = Rounding(certificate["code"]["rounding"]) if "code" in certificate else None
-    at_hand = None if rounding else shortcuts.reduction(certificate)
-    reduction = at_hand or _reduced(certificate, rounding)
+    if "code" in certificate:
+        rounding = Rounding(certificate["code"]["rounding"])
+        at_hand = shortcuts.with_code(certificate)
+        reduction, wiring = at_hand or (_reduced(certificate, rounding), rounding.wiring)
+    else:
+        reduction = shortcuts.reduction(certificate) or _reduced(certificate, None)
     if certificate["format"] == 1 and reduction.has_equalities and "k_lower" in claim:
         claim["k_lower"] = 0  # its witness may only show that an equality binds
 
@@ -68,9 +71,9 @@ def check(
         has_goal = reduction.loop.goal is not None
         require(("k_goal" in claim) == has_goal, "k_goal goes with a goal")
         blocks = _check_blocks(reduction.loop, certificate["blocks"], claim, map, shortcuts)
-    if rounding is not None:
+    if "code" in certificate:
         with within("code"):
-            check_code(certificate, rounding.wiring, reduction, [share for share, _ in blocks])
+            check_code(certificate, wiring, reduction, [share for share, _ in blocks])
     return describe(certificate, reduction, blocks, run)
 
 

@@ -40,6 +40,10 @@ def _is_plain(value: Any, form: Any) -> bool:
         return are_lists and set(map(type, chain(*value.values()))) <= {int}
     if form == [float] and type(value) is list and set(map(type, value)) == {float}:
         return sum(map(abs, value)) < 1e308
+    if form == [INTEGERS] and type(value) is list and set(map(type, value)) == {list}:
+        return set(map(type, chain(*value))) <= {int}
+    if form == [str] and type(value) is list:
+        return set(map(type, value)) <= {str}
     if type(form) is not list or type(value) is not list or set(map(type, value)) - {int}:
         return False
     if type(form[0]) is range and value:

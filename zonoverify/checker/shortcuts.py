@@ -5,6 +5,7 @@ The command line takes no shortcut, and neither does `check` unless it is given 
 
 from collections.abc import Container
 
+from .code.loop import Wiring
 from .links import Block, Link
 from .reduction import Reduction
 from .shapes import Table
@@ -15,6 +16,10 @@ class Shortcuts:
 
     def reduction(self, certificate: Table) -> Reduction | None:
         """That of the certificate's problem, if it is at hand."""
+        return None
+
+    def with_code(self, certificate: Table) -> tuple[Reduction, Wiring] | None:
+        """The same for the loop with the rounding of the certificate's code."""
         return None
 
     def vouched(self, block: Block, link: Link, cell: Table) -> Container[int]:

@@ -48,6 +48,12 @@ class Parameter:
         held = wiring.command[self.inputs].columns([-1])
         self._command = command + beside(zeros(len(command), command.width - 1), held)
         self._regions: dict[ActiveSet, Region] = {}
+        self._cells: dict[str, Domain] = {}
+
+    def cell(self, cell: Table) -> Domain:
+        if (key := repr(polytope := cell.get("polytope"))) not in self._cells:
+            self._cells[key] = self.loop.domain(polytope)
+        return self._cells[key]
 
     def domain(self, polytope: Table) -> Domain:
         """In place of the state and the noise, it gives the entries of p."""
@@ -65,6 +71,18 @@ class Parameter:
         return (self._command @ region.signals).rounded(self.law.bits)
 
 
+def parameter_of(
+    reduction: Reduction, wiring: Wiring, share: Share, part: Table, table: Table
+) -> Parameter:
+    """It is kept with the loop, like the share, so that a prover and its check work it out once."""
+    own = [part[key] for key in ("variables", "states", "noise", "scales")]
+    key = repr([*own, *(table[key] for key in ("entries", "scales", "inputs", "bits"))])
+    if key not in reduction.loop.shares:
+        reduction.loop.shares[key] = Parameter(reduction, wiring, share, part, table)
+    parameter: Parameter = reduction.loop.shares[key]
+    return parameter
+
+
 class Enclosure:
     """A polytope of f, and the regions that are listed for it in its `table`."""
 
@@ -75,7 +93,7 @@ class Enclosure:
 
     def check_holds(self, cell: Table, proofs: Table) -> None:
         """At each point of the cell, and for each noise, the parameter is in here."""
-        domain = self.parameter.loop.domain(cell.get("polytope"))
+        domain = self.parameter.cell(cell)
         through = self.parameter.from_cell @ domain.given
         rows = self._screen.doubtful(domain.box.on_unit_box(through))
         forms = zip(rows, short(self.domain.forms[rows] @ through), strict=True)

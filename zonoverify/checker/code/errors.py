@@ -1,10 +1,12 @@
 """Bounds what rounding does in the code of `text.py`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from fractions import Fraction
-from operator import mul
+from functools import cached_property
 
-from ..arithmetic.matrix import Matrix, beside, identity, stack, with_one, zeros
+from ..arithmetic.matrix import Matrix, beside, column, identity, stack, with_one, zeros
 from ..refusal import require
 from .loop import Wiring
 from .program import Format, Row
@@ -14,16 +16,18 @@ Sides = list[tuple[Fraction, Fraction]]
 
 def exact(rows: list[Row], width: int) -> Matrix:
     """A stored number stands for its binary value, and not for a decimal."""
-    return Matrix.of([list(map(Fraction, row)) for row in rows], width)
+    return Matrix.of([list(map(Decimal, row)) for row in rows], width)
 
 
 def ranges(affine: Matrix, sides: Sides) -> Sides:
     """The least and the greatest value of each entry of an affine map on a box."""
-    found = []
-    for *slopes, constant in affine.fractions():
-        ends = [sorted((a * low, a * high)) for a, (low, high) in zip(slopes, sides, strict=True)]
-        found.append((constant + sum(e[0] for e in ends), constant + sum(e[1] for e in ends)))
-    return found
+    size, unsigned = len(sides) + 1, [list(map(abs, row)) for row in affine.rows]
+    middle = affine @ column([*(low + high for low, high in sides), 2], size)
+    spread = replace(affine, rows=unsigned) @ column(
+        [*(high - low for low, high in sides), 0], size
+    )
+    pairs = zip(middle.fractions(), spread.fractions(), strict=True)
+    return [((twice - width) / 2, (twice + width) / 2) for (twice,), (width,) in pairs]
 
 
 def sizes(affine: Matrix, sides: Sides) -> list[Fraction]:
@@ -70,11 +74,12 @@ def _sum_errors(
     return errors
 
 
-def _require_in_range(real: Format, weights: list[Fraction], magnitudes: list[Fraction]) -> None:
-    require(
-        all(one <= real.huge for one in weights + magnitudes), "a sum of the code could overflow"
-    )
-    require(all(w == 0 or w >= real.tiny for w in weights), "a constant of the code is subnormal")
+def _require_in_range(
+    real: Format, weights: Sequence[Fraction | float], magnitudes: list[Fraction]
+) -> None:
+    huge, tiny = real.huge, float(real.tiny)
+    require(all(one <= huge for one in [*weights, *magnitudes]), "a sum of the code could overflow")
+    require(all(w == 0 or w >= tiny for w in weights), "a constant of the code is subnormal")
 
 
 @dataclass(frozen=True)
@@ -102,9 +107,15 @@ class TreeArithmetic:
             errors.append(doubt + roundings * real.roundoff * (size + doubt) + 4 * real.tiny)
         return TreeArithmetic(real, errors)
 
+    @cached_property
+    def _losses(self) -> list[Matrix]:
+        """What a row loses for each unit of its weights, and in underflow: a plane, then a law."""
+        real, size = self.format, len(self.entry_errors) + 1
+        lasts = ([of_constant, 4 * size * real.tiny] for of_constant in (0, real.roundoff))
+        return [column([*self.entry_errors, *last], size + 1) for last in lasts]
+
     def error(self, row: Row, adds_constant: bool) -> Fraction:
         """Of a law's row, or of a plane, whose offset is only compared with the sum."""
-        real, weights = self.format, [abs(Fraction(weight)) for weight in row]
-        _require_in_range(real, weights, [])
-        error = sum(map(mul, weights, self.entry_errors)) + 4 * len(row) * real.tiny
-        return Fraction(error + adds_constant * real.roundoff * weights[-1])
+        _require_in_range(self.format, weights := list(map(abs, row)), [])
+        lost = exact([[*weights, 1.0]], len(row) + 1) @ self._losses[adds_constant]
+        return lost.fractions()[0][0]

@@ -30,12 +30,12 @@ class Format:
     digits: int
     exponent: int
 
-    @property
+    @cached_property
     def roundoff(self) -> Fraction:
         """So many roundings, up to twice MAX_TERMS, lose at most so many of these shares."""
         return Fraction(2**10 + 1, 2 ** (10 + self.digits))
 
-    @property
+    @cached_property
     def tiny(self) -> Fraction:
         """The least normal number. An operation that underflows loses less than it."""
         return Fraction(2) ** (1 - self.exponent)
@@ -50,8 +50,9 @@ class Format:
 
     def read(self, texts: list[str], size: int) -> Row:
         try:
-            row = [float.fromhex(text) for text in texts]
-            are_stored = all(isfinite(value) and value == self.nearest(value) for value in row)
+            row, layout = list(map(float.fromhex, texts)), self.letter * len(texts)
+            are_stored = struct.unpack(layout, struct.pack(layout, *row)) == tuple(row)
+            are_stored &= all(map(isfinite, row))
         except OverflowError:
             are_stored = False
         require(are_stored, f"a number is no {self.type}")

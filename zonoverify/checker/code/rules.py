@@ -11,7 +11,7 @@ from ..reduction import Reduction
 from ..refusal import require, within
 from ..shapes import Table
 from ..watch import watch
-from .enclosures import Enclosure, Parameter
+from .enclosures import Enclosure, Parameter, parameter_of
 from .errors import Sides, kept_errors, ranges, told_errors
 from .loop import Wiring
 from .program import Program
@@ -37,7 +37,7 @@ def check_code(
     for number, (share, part, table) in enumerate(zip(shares, parts, tables, strict=True)):
         if table["entries"] or table["inputs"]:
             with within(f"block {number}"):
-                parameter = Parameter(reduction, wiring, share, part, table)
+                parameter = parameter_of(reduction, wiring, share, part, table)
                 enclosures = table["enclosures"]
                 walkers = walkers_of(program, parameter, enclosures, doubts, code["rounding"])
                 _check_block(parameter, walkers, part["cells"], table)
@@ -94,11 +94,12 @@ def signal_box(wiring: Wiring, loop: Loop, parts: list[Table], clamp: Sides) -> 
     first = loop.domain(None)
     given = ranges(first.given[:-1], _over_grid(first.box.sides))
     for part in parts:
-        for polytope in (cell["polytope"] for cell in part["cells"][1:]):
-            own = _over_grid(list(zip(polytope["lower"], polytope["upper"], strict=True)))
-            for state, scale, (low, high) in zip(part["states"], part["scales"], own, strict=True):
-                unit, (least, most) = Fraction(2) ** scale, given[state]
-                given[state] = min(least, low * unit), max(most, high * unit)
+        polytopes = [cell["polytope"] for cell in part["cells"][1:]]
+        for own, (state, scale) in enumerate(zip(part["states"], part["scales"], strict=True)):
+            unit, (least, most) = Fraction(2) ** scale / GRID, given[state]
+            ends = [one[side][own] for one in polytopes for side in ("lower", "upper")]
+            if ends:
+                given[state] = min(least, min(ends) * unit), max(most, max(ends) * unit)
     return [(low - u, high - u) for (low, high), u in zip(clamp, held, strict=True)] + given
 
 

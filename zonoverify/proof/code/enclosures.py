@@ -71,8 +71,8 @@ class Enclosures:
         self.padding = 0.0  # the most by which an enclosure's box passes its cells
         self._regions: dict[ActiveSet, _Region] = {}
         self._slacks = np.array(parameter.law.enclosed.slacks.floats())
-        images = list(map(self._image, cells))
-        for hull in Grouping(qp, images).hulls(range(len(cells))):
+        self.images = images = list(map(self._image, cells))
+        for hull in Grouping(qp, images).hulls():
             self._enclose(hull, images[hull.members.start : hull.members.stop])
             self._cover(self.found[-1])
 
@@ -84,7 +84,7 @@ class Enclosures:
 
     def _image(self, cell: Table) -> Image:
         loop = self.parameter.loop
-        domain = loop.domain(cell.get("polytope"))
+        domain = self.parameter.cell(cell)
         through = np.array((self.parameter.from_cell @ domain.given).floats())
         own = len(domain.given[: loop.states].columns(slice(-1)).felt())
         return Image(Part.of(domain), through, own)

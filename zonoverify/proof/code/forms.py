@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from zonoverify.arrays import Array, Indices
-from zonoverify.checker.domain import UNIT, Domain, Short, short
+from zonoverify.checker.domain import UNIT, Domain, Short
+from zonoverify.proof.enclosure import unit_floats_of
 from zonoverify.solvers.jit import kernel, variable
 from zonoverify.solvers.simplex import DUALS, dense, maximize, solve, workspace
 from zonoverify.tolerances.proof import AMPLE_MARGIN, ROUND_OFF, THIN_POLYTOPE
@@ -51,7 +52,7 @@ class Part:
     @staticmethod
     def of(domain: Domain) -> "Part":
         box = np.array(domain.box.sides, dtype=float).reshape(-1, 2).T / domain.box.denominator
-        facts = unit_forms(short(domain.forms), box.shape[1] + 1)
+        facts = unit_floats_of(domain.forms.rows, domain.forms.width)
         return Part(dense(box), facts[box.size :], np.arange(box.size, len(facts)))
 
     def with_facts(self, facts: Array, names: Indices) -> "Part":

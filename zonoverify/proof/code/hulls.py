@@ -76,24 +76,30 @@ class Hull:
 class Grouping:
     def __init__(self, qp: LeastDistanceQP, images: list[Image]) -> None:
         self.qp, self.images = qp, images
-        self._own = [self._hull(range(index, index + 1), 0.0) for index in range(len(images))]
-        self._sizes = np.abs([one.box for one in self._own]).max(axis=(0, 1))
+        self._sizes = np.abs([one.extremes[0] for one in images]).max(axis=(0, 1))
+
+    def hulls(self) -> list[Hull]:
+        whole = self._hull(range(len(self.images)), COARSE)
+        if len(self._regions(whole, 1)[0]) == 1:
+            return [whole]
+        self._own = [self._hull(range(index, index + 1), 0.0) for index in whole.members]
         met = [self._regions(hull) for hull in self._own]
         self._met = [regions for regions, _ in met]
         self._all, self._steepest = set().union(*self._met), np.max([one[1] for one in met], axis=0)
+        return list(self._halved(whole))
 
-    def hulls(self, members: range) -> Iterator[Hull]:
-        """One for all of these cells if that will do, and else those of each half."""
-        own = len(set().union(*self._met[members.start : members.stop]))
-        hull, more = self._hull(members, COARSE), int(MORE_REGIONS * own) + 1
+    def _halved(self, hull: Hull) -> Iterator[Hull]:
+        """This one if it will do, and else those of each half of its cells."""
+        members = hull.members
+        more = int(MORE_REGIONS * len(set().union(*self._met[members.start : members.stop]))) + 1
         regions, steepest = self._regions(hull, len(self._all) + more)
         if len(regions - self._all) <= more and (steepest <= STEEPER * self._steepest).all():
             yield hull
         elif len(members) == 1:
             yield self._own[members.start]
         else:
-            yield from self.hulls(members[: len(members) // 2])
-            yield from self.hulls(members[len(members) // 2 :])
+            for half in members[: len(members) // 2], members[len(members) // 2 :]:
+                yield from self._halved(self._hull(half, COARSE))
 
     def _hull(self, members: range, coarseness: float) -> Hull:
         check_limits()

@@ -3,22 +3,28 @@
 import gzip
 import json
 import math
-from dataclasses import replace
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from zonoverify.arrays import Array
+from zonoverify.checker import shortcuts
 from zonoverify.checker.blocks import share_of
-from zonoverify.checker.code.enclosures import Parameter
+from zonoverify.checker.code.enclosures import parameter_of
 from zonoverify.checker.code.errors import Sides, kept_errors, told_errors
 from zonoverify.checker.code.loop import Rounding as ExactRounding
+from zonoverify.checker.code.loop import Wiring
 from zonoverify.checker.code.program import Format, Program, Row
 from zonoverify.checker.code.rules import signal_box, walkers_of
 from zonoverify.checker.code.trees import Walker
+from zonoverify.checker.links import Block as ExactBlock
+from zonoverify.checker.links import Link
 from zonoverify.checker.reduction import Hints, Reduction, reduce_problem
 from zonoverify.checker.reduction.draft import QP, Draft
 from zonoverify.checker.shapes import Table
+from zonoverify.checker.watch import without_collection
 from zonoverify.model.loop import Block, Model
 from zonoverify.model.wiring.rounding import Rounding
 from zonoverify.problem.problem import Problem
@@ -60,15 +66,39 @@ class _ScaledRounding(ExactRounding):
         return super().__call__(draft, qp)
 
 
+@dataclass(frozen=True)
+class _Shortcuts(shortcuts.Shortcuts):
+    """Those of the `graph`, and the reduction that was made of what is `stated` and `rounding`."""
+
+    graph: shortcuts.Shortcuts
+    stated: Table
+    rounding: Table
+    reduced: tuple[Reduction, Wiring]
+
+    def with_code(self, certificate: Table) -> tuple[Reduction, Wiring] | None:
+        is_same = all(certificate[key] == value for key, value in self.stated.items())
+        return (
+            self.reduced if is_same and certificate["code"]["rounding"] == self.rounding else None
+        )
+
+    def vouched(self, block: ExactBlock, link: Link, cell: Table) -> Container[int]:
+        return self.graph.vouched(block, link, cell)
+
+
 class CodeProver:
     """Making one writes the graph of cells for an analysis of the loop with this rounding."""
 
     def __init__(self, problem: Problem, analysis: Analysis, rounding: Rounding) -> None:
         self._rounding = _ScaledRounding(rounding, analysis.model)
         graph = prove(problem, replace(analysis, k_lower=0), self._reduce)
-        self._text, self.shortcuts = gzip.decompress(graph.data), graph.shortcuts
-        self._parts: list[Table] = json.loads(self._text)["blocks"]
+        self._text = gzip.decompress(graph.data)
+        with without_collection():
+            document = json.loads(self._text)
+        self._parts: list[Table] = document["blocks"]
         self.wiring, self._tables = self._rounding.wiring, list[Table]()
+        stated = {key: document[key] for key in ("format", "problem", "derived", "sets")}
+        reduced = self._reduction, self.wiring
+        self.shortcuts = _Shortcuts(graph.shortcuts, stated, self._rounding.table, reduced)
         report_progress("enclosing the controller's argument")
         pairs = zip(analysis.model.blocks, self._parts, strict=True)
         self.blocks = [self._enclosures(block, part) for block, part in pairs]
@@ -89,7 +119,7 @@ class CodeProver:
             return None
         own = (part[key] for key in ("variables", "states", "noise", "scales"))
         share = share_of(self._reduction.loop, *own)
-        parameter = Parameter(self._reduction, self.wiring, share, part, table)
+        parameter = parameter_of(self._reduction, self.wiring, share, part, table)
         found = Enclosures(parameter, block.loop.least_distance, part["cells"])
         self._tables[-1] |= {"cells": found.cells, "enclosures": [e.record for e in found.found]}
         return found
@@ -135,8 +165,8 @@ class CodeProver:
             cells = np.arange(count) * len(part["cells"]) // count
             for index in np.unique(cells) if block else ():
                 assert block is not None
-                domain = block.parameter.loop.domain(part["cells"][index].get("polytope"))
-                own, given = Part.of(domain), np.array(domain.given.floats())
+                domain = block.parameter.cell(part["cells"][index])
+                own, given = block.images[index].part, np.array(domain.given.floats())
                 rows = np.flatnonzero(cells == index)
                 corners = own.highest(rng.normal(size=(len(rows), own.box.shape[1])))[1]
                 corners[1::2] = (corners[1::2] + corners[: len(rows) - 1 : 2]) / 2
@@ -163,7 +193,7 @@ class CodeProver:
         if lack.any() or (lost > allowed["observer"]).any():
             raise TooLittleRounding(np.where(lack > 0, allowed["input"] + lack, 0.0), lost)
         code = {"program": table, "rounding": allowed, "blocks": self._tables}
-        text = json.dumps({"code": code}, separators=(",", ":"))
+        text = json.dumps({"code": code}, separators=(",", ":"), check_circular=False)
         return pack(self._text.rstrip()[:-1] + b"," + text[1:].encode())
 
 
