@@ -1,3 +1,5 @@
+import gzip
+import json
 import shutil
 
 import numpy as np
@@ -7,7 +9,8 @@ import zonoverify
 from tests.certified_code import CASES, OFFSET_FREE, RIDING, certified
 from tests.documents import box, problem_with
 from tests.flown_code import SANITIZED, Flight, running_c, self_test
-from zonoverify.checker import check
+from zonoverify.analysis import code as code_module
+from zonoverify.checker import Invalid, check
 from zonoverify.explicit import allowance, compile_law, load_law
 from zonoverify.proof.code.prover import CodeProver
 
@@ -138,6 +141,33 @@ def test_a_loop_at_rest_on_a_limit_gets_room_in_one_later_row_and_one_copy_of_ea
         "planned u1 <= 11 at stage 1",
         "planned u1 >= -11 at stage 1",
     }
+
+
+def test_steep_laws_at_the_corners_of_the_invariant_set_get_a_second_try(monkeypatch):
+    tried, with_bounds = [], code_module.with_bounds
+    monkeypatch.setattr(
+        code_module, "with_bounds", lambda *given: tried.append(given[2]) or with_bounds(*given)
+    )
+    guess = allowance.likely_errors
+    monkeypatch.setattr(
+        allowance,
+        "likely_errors",
+        lambda *given: [one * (1 if tried[-1] else 1e6) for one in guess(*given)],
+    )
+    assert zonoverify.certify_code(CASES["plain"]()).verdict == "certified"
+    assert tried[0] is False and tried[-1] is True
+
+
+def test_the_quick_check_reuses_no_loop_of_another_rounding(monkeypatch):
+    kept, write = [], CodeProver.certificate
+    monkeypatch.setattr(
+        CodeProver, "certificate", lambda self, table: kept.append(self) or write(self, table)
+    )
+    document = json.loads(gzip.decompress(zonoverify.certify_code(CASES["plain"]()).certificate))
+    assert kept[0].shortcuts.with_code(document)
+    document["code"]["rounding"]["input"][0] *= 1e3
+    with pytest.raises(Invalid, match="block 0: cell"):
+        check(json.dumps(document).encode(), shortcuts=kept[0].shortcuts)
 
 
 def test_a_tolerance_is_not_called_a_goal():

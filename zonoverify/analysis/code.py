@@ -199,6 +199,7 @@ class _Job:
     real: np.dtype
     prefix: str
     limit: RegionLimit
+    is_close: bool = False  # as in `with_bounds`
 
     def run(self, started: float) -> CertifiedCode:
         problem = self.problem
@@ -209,10 +210,17 @@ class _Job:
             result = result_of(problem, exact, started, exact=False)
             refutation = result if result.verdict == "refuted" else None
             return CertifiedCode(result.verdict, 0.0, str(result), refutation=refutation)
+        found = self._with_rounding(exact, domains)
+        if found.verdict != "certified" and any(graph.bounds for graph in self.graphs):
+            self.is_close = True  # the law can be very steep at a corner of the invariant set
+            found = self._with_rounding(self._bounded(exact), domains)
+        return found
+
+    def _with_rounding(self, exact: Analysis, domains: Domains) -> CertifiedCode:
         self.graphs = [outcome.graph for outcome in exact.outcomes]
         pairs = zip(self.model.blocks, self.graphs, strict=True)
         told = [told_on_graph(block.loop, graph) for block, graph in pairs]
-        maps = step_maps(problem, self.derived)
+        maps = step_maps(self.problem, self.derived)
         errors = allowance.likely_errors(domains, told, maps, self.real)
         for _ in range(TRIES):
             try:
@@ -228,12 +236,13 @@ class _Job:
     def _analysed(self, model: Model, effort: float = 0.0) -> Analysis:
         analysis = analyse(model, Options(self.problem.claim, effort=effort))
         check_limits()
-        if analysis.verdict != "certified":
-            return analysis
-        # The whole invariant set may border on steep laws that no run comes near.
+        return self._bounded(analysis) if analysis.verdict == "certified" else analysis
+
+    def _bounded(self, analysis: Analysis) -> Analysis:
+        """The whole invariant set may border on steep laws that no run comes near."""
         outcomes = (
-            replace(outcome, graph=with_bounds(Dynamics(block.loop), outcome.graph))
-            for block, outcome in zip(model.blocks, analysis.outcomes, strict=True)
+            replace(one, graph=with_bounds(Dynamics(block.loop), one.graph, self.is_close))
+            for block, one in zip(analysis.model.blocks, analysis.outcomes, strict=True)
         )
         return replace(analysis, outcomes=tuple(outcomes))
 

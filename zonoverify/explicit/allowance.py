@@ -3,6 +3,7 @@
 Nothing here is trusted. A poor guess costs another try, or the proof.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +37,9 @@ INPUT_RESERVE = 5.0
 # The cells of the exact proof can reach further than the engine's.
 OBSERVER_RESERVE = 4.0
 # The row against which a loop rests is tightened by this many times what rounding moves it.
-RESTING_RESERVE = 1.0
+RESTING_RESERVE = 4.0
+# An enclosure that meets more regions than this has no say in the guess.
+MOST_REGIONS = 2000
 
 
 def likely_errors(
@@ -56,20 +59,22 @@ def likely_errors(
     for block, own in blocks:
         entries = block.parameters
         errors = doubts[entries] + roundoff * (sizes + (len(entries) + 1) * deviations)[entries]
-        for enclosure in own:
-            laws = _laws_on(block.loop, enclosure)
+        for laws in _laws_on(block.loop, own):
             slopes = np.abs(laws[:, :, :-1]) @ (errors / block.parameter_scale + LEAST_ALLOWANCE)
             steepest = block.input_scale * slopes.max(axis=0, initial=0.0)
             on_input[block.inputs] = np.maximum(on_input[block.inputs], steepest)
     return INPUT_RESERVE * (on_input + roundoff * moves), OBSERVER_RESERVE * lost
 
 
-def _laws_on(loop: Loop, enclosure: Polyhedron) -> Array:
-    """With those of the regions that only touch it, into which the code can stray."""
-    wider = enclosure.normalised().tightened(-LEAST_ALLOWANCE)
-    pieces = pieces_within(loop.least_distance, box_of(wider), wider)
-    assert pieces is not None
-    return pieces.laws
+def _laws_on(loop: Loop, enclosures: list[Polyhedron]) -> Iterator[Array]:
+    """With those of the regions that only touch one, into which the code can stray.
+
+    A loop that comes to rest on a limit can touch more of them than can be listed.
+    """
+    for enclosure in enclosures:
+        wider = enclosure.normalised().tightened(-LEAST_ALLOWANCE)
+        if pieces := pieces_within(loop.least_distance, box_of(wider), wider, MOST_REGIONS):
+            yield pieces.laws
 
 
 def _step_errors(

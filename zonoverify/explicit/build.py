@@ -14,7 +14,7 @@ from zonoverify.codegen.law import Law
 from zonoverify.codegen.metadata import Metadata
 from zonoverify.codegen.rounding import Frame, to_precision
 from zonoverify.codegen.tables import NO_LAW, Step, Stored, Tables, Tree
-from zonoverify.errors import InputError, ZonoverifyError
+from zonoverify.errors import InputError, LimitReached, ZonoverifyError
 from zonoverify.explicit.bound import derive_bounds
 from zonoverify.explicit.domain import Domain, Domains, told_on_graph
 from zonoverify.explicit.inputs import clamp, fits_input_error, input_bounds, output_range
@@ -210,8 +210,15 @@ class Builder:
     def build(
         self, domains: list[Domain], kind: str, started: float, coverage: Coverage | None = None
     ) -> Law:
-        pairs = zip(domains, _partitions(domains, self.limit), strict=True)
-        parts = [self._part(domain, partition, coverage) for domain, partition in pairs]
+        try:
+            pairs = zip(domains, _partitions(domains, self.limit), strict=True)
+            parts = [self._part(domain, partition, coverage) for domain, partition in pairs]
+        except LimitReached as stop:
+            less = (
+                "a smaller box or the tube as the domain" if kind == "box" else "fewer free moves"
+            )
+            advice = f"{stop.advice} The law has fewer regions with {less}."
+            raise LimitReached(stop.reason, advice) from None
         state_order = np.argsort(np.concatenate([part.tree.states for part in parts]))
         input_order = np.argsort(np.concatenate([part.tree.inputs for part in parts]))
         error = _rounded_up(np.hstack([part.error for part in parts])[input_order])

@@ -11,18 +11,21 @@ from zonoverify.reach.graph import Graph
 
 _CORNER_STEPS = 30  # a corner is taken if its run is extreme at one of the first so many steps
 _BOUNDED_STEPS = 3000
-_SPARE = 0.1  # as a share of the box's width
+_SPARE = 0.1  # as a share of the set's width
 
 
-def with_bounds(dynamics: Dynamics, graph: Graph) -> Graph:
-    """The graph with a guess at a box that no run leaves once it is in a settled cell.
+def with_bounds(dynamics: Dynamics, graph: Graph, is_close: bool) -> Graph:
+    """The graph with a guess at a set that no run leaves once it is in a settled cell.
 
-    The guess is from some corners of those cells, with room to spare.
+    The guess is from some corners of those cells, with room to spare. It is a box. If it
+    `is_close`, it also has sides along the limits of the constant gain, which cost more work.
     """
     linear, settled = dynamics.linear, [cell.states for cell in graph.cells if cell.is_settled]
     if linear is None or graph.invariant is None or not settled:
         return graph
-    axes = np.vstack([np.eye(len(linear.A)), -np.eye(len(linear.A))])
+    own = graph.invariant.rows[(np.array(graph.invariant.depths) == 0) & is_close]
+    axes = np.vstack([np.eye(len(linear.A)), own])
+    axes = np.vstack([axes, -axes])
     powers = [axes]
     while len(powers) < _CORNER_STEPS:
         powers.append(powers[-1] @ linear.A)
