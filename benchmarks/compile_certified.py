@@ -29,8 +29,13 @@ RUNS, STEPS = 100, 100
 
 
 def timed(call, *arguments, **options):
-    started = time.process_time()
-    return call(*arguments, **options), time.process_time() - started
+    """What it gives, and its CPU time: the least of up to five runs, within about two seconds."""
+    times = []
+    while len(times) < 5 and sum(times) < 2.0:
+        started = time.process_time()
+        found = call(*arguments, **options)
+        times.append(time.process_time() - started)
+    return found, min(times)
 
 
 def flights(problem, code):
@@ -62,8 +67,8 @@ def row(name):
         f"{code.law.bytes:,}",
         f"{np.max(code.proved.code.input_error):.2g}",
         f"{max(code.tightening.values(), default=0):.2g}",
-        f"{proof:.1f} + {build:.1f}",
-        f"{together:.1f}",
+        f"{proof:.2f} + {build:.2f}",
+        f"{together:.2f}",
         f"{together / (proof + build):.1f}",
         f"{checking:.1f}",
         flights(problem, code),

@@ -112,6 +112,18 @@ def test_the_tube_holds_every_run(name):
     assert (found.errors <= law.error_bound).all()
 
 
+def test_a_tree_that_tests_its_boundaries_first_keeps_its_bound(monkeypatch):
+    monkeypatch.setattr(tree, "CROWDED_BOUNDARIES", 0)
+    problem = reference("integrator-edge")
+    law = compile_law(problem, domain="tube")
+    (own,) = law._tables.trees
+    assert NO_LAW in own.nodes[own.root - own.first_node, 1:]
+    assert law.evaluate([problem.initial.lower, problem.initial.upper])[1].tolist() == [0, 0]
+    anywhere = hard_states(problem, 2000)
+    found = agreement(problem, anywhere, law.evaluate(anywhere))
+    assert found.compared and (found.errors <= law.error_bound).all()
+
+
 def test_the_tube_needs_a_certified_problem():
     with pytest.raises(ZonoverifyError, match=r"no certified tube.*refuted"):
         compile_law(reference("integrator-past-edge"), domain="tube")

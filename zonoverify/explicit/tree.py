@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zonoverify.arrays import Array, Indices, Mask
+from zonoverify.checker.code.program import MAX_DEPTH
 from zonoverify.codegen.tables import NO_LAW
 from zonoverify.explicit.cuts import ABOVE, BELOW, Contents, choose_cut, probe
 from zonoverify.explicit.fits import MOST_HEIGHT, Parts, Standard, best_fit
@@ -30,6 +31,9 @@ UNWANTED_WORK = 0.3
 MOST_PAIRS = 100_000
 # A leaf with no more boundaries than this just tests them in turn.
 SHORT_CHAIN = 3
+# A tree over a tube tests all boundaries first if their facets outnumber the regions by this factor.
+# A hull of the tube can have that many, and sharing them out would take far more nodes.
+CROWDED_BOUNDARIES = 5
 # Each piece is known by this many extreme points for each dimension.
 SAMPLE_POINTS = 4
 # In a widened cell, a cut must have pieces this many margins beyond it on both sides.
@@ -69,6 +73,9 @@ class _Builder:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.nodes = NodeTable(len(layout.law_regions), len(layout.boundaries))
+        is_crowded = len(layout.labels) > (1 + CROWDED_BOUNDARIES) * layout.region_count
+        is_short = len(layout.boundaries) <= MAX_DEPTH // 2
+        self.guards_root = is_crowded and is_short and layout.enclosures is not None
         self.deepest = 0  # of the leaves so far
         shapes = (layout.shapes, layout.enclosures or layout.shapes)
         capacity = (
@@ -86,10 +93,12 @@ class _Builder:
 
     def build(self) -> Skeleton:
         layout = self.layout
-        contents = self._contents(np.arange(len(layout.labels)), self.offsets, 0)
+        count = layout.region_count if self.guards_root else len(layout.labels)
+        contents = self._contents(np.arange(count), self.offsets, 0)
         enclosures = np.arange(len(layout.enclosures.boxes) if layout.enclosures else 0)
         whole = _Cell(0, contents, np.arange(layout.region_count), enclosures)
-        return self.nodes.skeleton(self._subtree(whole, self._divide))
+        guards = np.arange(len(layout.boundaries) * self.guards_root)
+        return self.nodes.skeleton(self._behind(guards, self._subtree(whole, self._divide)))
 
     def _contents(self, members: Indices, offsets: Array, depth: int) -> Contents:
         layout = self.layout
@@ -211,6 +220,8 @@ class _Builder:
     def _boundaries(self, cell: _Cell) -> Indices:
         """Those that the cell has to test."""
         layout, labels = self.layout, cell.contents.labels
+        if self.guards_root:
+            return labels[:0]
         path = self.rows, self.widened, cell.depth
         return guarding_boundaries(
             layout.boundaries, layout.margins, -1 - labels[labels < 0], layout.box, *path
@@ -278,6 +289,9 @@ class _Builder:
                     bordering, plane, sides, self.widened, partial(self._guard, code=code)
                 )
         self.deepest = max(self.deepest, cell.depth + len(boundaries))
+        return self._behind(boundaries, code)
+
+    def _behind(self, boundaries: Indices, code: int) -> int:
         for boundary in sorted(boundaries.tolist()):  # one order lets chains share their ends
             code = self.nodes.node(boundary, code, NO_LAW)
         return code
