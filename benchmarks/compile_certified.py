@@ -1,6 +1,7 @@
 """`compile --certify` beside `certify` and `compile` apart, and its code in closed loop.
 
-Run `python -m benchmarks.compile_certified [NAME...]`. It needs gcc and clang.
+Run `python -m benchmarks.compile_certified [NAME...]`. It needs gcc and clang. It exits with 1 if
+any code is not proved or does not fly.
 """
 
 import sys
@@ -21,6 +22,9 @@ CASES = {path.stem: (path, {}) for path in sorted(EXAMPLES.glob("*.toml"))} | {
     "paper-11": (PROBLEMS / "rendezvous-matched.toml", {}),
     "paper-51-tube": (PROBLEMS / "rendezvous-n51-matched.toml", {"domain": "tube"}),
     "paper-51": (PROBLEMS / "rendezvous-n51-matched.toml", {}),
+    "paper-11-5w": (PROBLEMS / "safety" / "safety-rendezvous-matched-5w.toml", {}),
+    "wall": (PROBLEMS / "loops" / "loop-wall-growing.toml", {}),
+    "masses": (PROBLEMS / "safety" / "safety-masses-terminal-equality.toml", {"domain": "tube"}),
 }
 BUILDS = {"gcc": SANITIZED, "clang": ["-O2", "-march=native", "-ffp-contract=fast"]}
 COLUMNS = ["law", "domain", "bytes", "rounding", "tightening", "apart", "together", "ratio"]
@@ -80,5 +84,8 @@ if __name__ == "__main__":
     warm_up = zonoverify.load(CASES["double-integrator"][0])
     zonoverify.certify_code(warm_up), zonoverify.certify(warm_up, exact=True)
     print(f"| {' | '.join(COLUMNS)} |\n{'|---' * len(COLUMNS)}|")
+    failures = 0
     for name in sys.argv[1:] or CASES:
-        print(row(name), flush=True)
+        print(line := row(name), flush=True)
+        failures += not line.endswith("| yes |")
+    sys.exit(failures > 0)

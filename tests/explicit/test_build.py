@@ -5,7 +5,8 @@ import zonoverify
 from tests.compiled_laws import agreement, exact_inputs, hard_states, run_c, same_bits
 from tests.documents import INTEGRATOR, PROBLEMS, box, changed, problem_with
 from zonoverify import Controller, InputError, ZonoverifyError
-from zonoverify.explicit import LimitExceeded, compile_law, count_regions
+from zonoverify.codegen.tables import NO_LAW
+from zonoverify.explicit import LimitExceeded, compile_law, count_regions, tree
 from zonoverify.model.reduce import build_model
 
 FAR = {"lower": [7e6 - 10, -3], "upper": [7e6 + 10, 3]}

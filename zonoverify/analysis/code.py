@@ -19,6 +19,7 @@ from zonoverify.checker.watch import watched_by
 from zonoverify.codegen import ccode
 from zonoverify.codegen.law import Law
 from zonoverify.codegen.selftest import self_test
+from zonoverify.codegen.tables import Stored
 from zonoverify.errors import Undecided
 from zonoverify.explicit import allowance
 from zonoverify.explicit.build import Builder, Coverage, check_choice, errors_of, real_type
@@ -68,7 +69,7 @@ class CertifiedCode:
     proved: Proved | None = None
     tightening: dict[str, float] | None = None
     refutation: Result | None = None
-    _test: str = ""
+    _test_cases: tuple[Stored, Stored, Array] | None = None  # arguments, results, allowed errors
 
     def summary(self) -> dict[str, Any]:
         """As `zonoverify compile --certify --json` prints it.
@@ -109,7 +110,9 @@ class CertifiedCode:
         if not (self.law and self.certificate and self.proved and self.proved.code):
             raise Undecided(f"there is no code to write: the verdict is {self.verdict}")
         prefix = self.proved.code.prefix
-        files = self.law._files(prefix) | {f"{prefix}_test.c": self._test}
+        assert self._test_cases is not None
+        files = self.law._files(prefix)
+        files[f"{prefix}_test.c"] = self_test(self.law._program(prefix), *self._test_cases)
         files["certificate.json.gz"] = self.certificate
         write_atomically({Path(directory, name): content for name, content in files.items()})
 
@@ -296,10 +299,10 @@ class _Job:
             errors[len(inputs.T) :] += (
                 np.abs(builder.maps.kept[:, len(given.T) : -1]) @ rounding.input
             )
-        test = self_test(law._program(self.prefix), given, np.hstack([inputs, memory]), 2 * errors)
+        cases = given, np.hstack([inputs, memory]), 2 * errors
         pairs = zip(model.loop.qp_labels.tolist(), rounding.margins.tolist(), strict=True)
         tightening = {label: margin for label, margin in pairs if margin}
-        return CertifiedCode("certified", 0.0, None, law, data, proved, tightening, _test=test)
+        return CertifiedCode("certified", 0.0, None, law, data, proved, tightening, None, cases)
 
     def _coverage(self, prover: CodeProver, builder: Builder) -> Coverage:
         blocks, limits = builder.model.blocks, prover.input_limits()

@@ -31,7 +31,7 @@ UNWANTED_WORK = 0.3
 MOST_PAIRS = 100_000
 # A leaf with no more boundaries than this just tests them in turn.
 SHORT_CHAIN = 3
-# A tree over a tube tests all boundaries first if their facets outnumber the regions by this factor.
+# A tree over a tube tests all boundaries first if they have this many facets for each region.
 # A hull of the tube can have that many, and sharing them out would take far more nodes.
 CROWDED_BOUNDARIES = 5
 # Each piece is known by this many extreme points for each dimension.

@@ -16,7 +16,7 @@ from typing import Any
 from ..refusal import require
 from ..watch import watch
 
-Number = int | float | Fraction
+Number = int | float | Fraction | Decimal
 LONG_WORK = 400  # entries of a matrix from which the work on it is watched, row by row
 
 

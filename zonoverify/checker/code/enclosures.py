@@ -48,6 +48,7 @@ class Parameter:
         held = wiring.command[self.inputs].columns([-1])
         self._command = command + beside(zeros(len(command), command.width - 1), held)
         self._regions: dict[ActiveSet, Region] = {}
+        self._commands: dict[ActiveSet, Matrix] = {}
         self._cells: dict[str, Domain] = {}
 
     def cell(self, cell: Table) -> Domain:
@@ -68,7 +69,9 @@ class Parameter:
 
     def command(self, region: Region) -> Matrix:
         """The QP's command on a region, in the user's coordinates."""
-        return (self._command @ region.signals).rounded(self.law.bits)
+        if region.active not in self._commands:
+            self._commands[region.active] = (self._command @ region.signals).rounded(self.law.bits)
+        return self._commands[region.active]
 
 
 def parameter_of(

@@ -1,9 +1,10 @@
 """Follows a piece through one of the code's trees, on every way that rounding leaves open."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from fractions import Fraction
 
-from ..arithmetic.matrix import Matrix, beside, column, stack, with_one, zeros
+from ..arithmetic.matrix import Matrix, Number, beside, column, stack, with_one, zeros
 from ..domain import Box, Short, ShortForms, short
 from ..refusal import require
 from .enclosures import Parameter
@@ -40,7 +41,7 @@ class Walker:
         room = [bound - low for bound, low in zip(self.bounds, lower, strict=True)]
         room += [bound + high for bound, high in zip(self.bounds, upper, strict=True)]
         self.clamp = _raised(zeros(len(room), x.width), room)
-        self._sides: dict[int, list[Short]] = {}
+        self._sides: dict[int, list[tuple[Short, Short]]] = {}
         self._laws: dict[int, Matrix] = {}
 
     def walk(
@@ -66,9 +67,9 @@ class Walker:
                     box.positive(form, facts, next(proofs, []))
                 return
             plane, *children = self.tree.nodes[code - self.tree.first_node]
-            for side, child in zip(self._plane(plane), children, strict=True):
+            for (side, opposite), child in zip(self._plane(plane), children, strict=True):
                 if proof := require(next(proofs, None), "the walk ends too soon"):
-                    box.positive([-entry for entry in side], facts, proof)
+                    box.positive(opposite, facts, proof)
                 else:
                     facts[number] = side
                     visit(child, number + 1)
@@ -76,13 +77,18 @@ class Walker:
 
         visit(self.tree.root, first)
 
-    def _plane(self, plane: int) -> list[Short]:
-        """A form that holds wherever the code goes below the plane, and one for above."""
+    def _plane(self, plane: int) -> list[tuple[Short, Short]]:
+        """A form that holds wherever the code goes below the plane, and one for above.
+
+        Each comes with its negative.
+        """
         if plane not in self._sides:
             *normal, offset = row = self.tree.planes[plane]
-            height = exact([[*normal, -offset]], len(row)) @ self.to_d
-            error = self.arithmetic.error(row, adds_constant=False)
-            self._sides[plane] = short(_raised(stack(-height, height), [error, error]))
+            error, level = self.arithmetic.error(row, adds_constant=False), Fraction(offset)
+            below: list[Number] = [*(Decimal(-weight) for weight in normal), error + level]
+            above: list[Number] = [*map(Decimal, normal), error - level]
+            sides = short(Matrix.of([below, above], len(row)) @ self.to_d)
+            self._sides[plane] = [(side, [-entry for entry in side]) for side in sides]
         return self._sides[plane]
 
     def _law(self, code: int) -> Matrix:
