@@ -75,7 +75,7 @@ def test_branching_bounds_the_law_nearly_as_a_list_of_regions_does():
         output = form.moves @ graph.optimum
         output[:, [*range(domain.factors), -1]] += form.free_output @ domain.homogeneous()
         forms, widths = directions @ output, np.tile(listed[:4] + listed[4:], 2)
-        values, points, _ = graph.maxima(forms)
+        values, points, *_ = graph.maxima(forms)
         assert (listed - 1e-7 <= values).all() and (values <= listed + 0.01 * widths + 1e-7).all()
         assert (np.sum(forms[:, :-1] * points, axis=1) + forms[:, -1] <= listed + 1e-7).all()
         whole = maximize(graph.polytope.rows, graph.polytope.offsets, forms[:, :-1]).values

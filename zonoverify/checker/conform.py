@@ -13,7 +13,8 @@ from .watch import watch
 
 COUNT, INTEGERS = range(10**7), [int]
 EXACT = {"rows": [COUNT]}
-PROOFS = {"#": (INTEGERS, EXACT, {"cases": [(COUNT, INTEGERS)]})}
+STEPS = [(COUNT, INTEGERS)]  # of a proof by cases
+PROOFS = {"#": (INTEGERS, EXACT, {"cases": STEPS})}
 
 
 def conform(value: Any, form: Any) -> Any:
@@ -38,6 +39,9 @@ def _is_plain(value: Any, form: Any) -> bool:
     if form is PROOFS and type(value) is dict:
         are_lists = all(map(str.isdecimal, value)) and set(map(type, value.values())) <= {list}
         return are_lists and set(map(type, chain(*value.values()))) <= {int}
+    if form is STEPS and type(value) is list:
+        leaves = [step for step in value if type(step) is not int or step not in COUNT]
+        return set(map(type, leaves)) <= {list} and set(map(type, chain(*leaves))) <= {int}
     if form == [float] and type(value) is list and set(map(type, value)) == {float}:
         return sum(map(abs, value)) < 1e308
     if form == [INTEGERS] and type(value) is list and set(map(type, value)) == {list}:

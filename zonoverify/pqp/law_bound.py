@@ -11,14 +11,12 @@ from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.pqp.least_distance import LeastDistanceQP
 from zonoverify.pqp.regions import Pieces
 from zonoverify.solvers.branching import search_of
-from zonoverify.solvers.cost import lp_seconds, most_leaves
+from zonoverify.solvers.cost import most_leaves, search_seconds
 from zonoverify.solvers.law_maxima import Lifting, law_maxima
 from zonoverify.solvers.simplex import dense, unit_box
 
 # A support may pass the true one by this share of the half width.
 GAP = 5e-3
-# About how many LPs a bound takes.
-LPS_A_BOUND = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +46,15 @@ class LawBound:
     lift: Array
     samples: Array
 
-    @property
-    def seconds(self) -> float:
+    def seconds(self, leaves: float | None = None) -> float:
         """About how long one bound takes."""
-        return LPS_A_BOUND * lp_seconds(*self.polytope.rows.shape)
+        pairs = np.count_nonzero(self.relaxation.caps)
+        return search_seconds(*self.domain.rows.shape, int(pairs), self.polytope.dimension, leaves)
 
     def maxima(
         self, forms: Array, enough: Array | float = -np.inf, gap: float = GAP
-    ) -> tuple[Array, Array, Array]:
-        """For each form of [g; 1]: an upper bound, the best g found, and the pull on the domain.
+    ) -> tuple[Array, Array, Array, Array]:
+        """For each form of [g; 1]: an upper bound, the best g, the pull on the domain, and leaves.
 
         A bound below `enough` may be loose.
         """
@@ -65,10 +63,10 @@ class LawBound:
         bounds = dense(self.qp.bounds @ self.domain.homogeneous())
         law = Lifting(self.qp.G, bounds, dense(self.lift), self.samples.mean(axis=0))
         costs, cutoffs = dense(forms[:, :-1]), enough - forms[:, -1]
-        values, points, pulls = law_maxima(
+        values, points, pulls, leaves = law_maxima(
             search, unit_box(size), law, len(self.domain.rows), costs, cutoffs, gap
         )
-        return values + forms[:, -1], points, pulls
+        return values + forms[:, -1], points, pulls, leaves
 
     @cached_property
     def _cases(self) -> Array:
@@ -104,12 +102,12 @@ class WholePiece(Pieces):
         )
 
     def seconds(self, members: Indices) -> float:
-        return self.bound.seconds
+        return self.bound.seconds()
 
     def support(
         self, maps: Array, members: Indices, directions: Array
     ) -> tuple[Array, Indices, Array]:
-        values, points, _ = self.bound.maxima(directions @ maps[0])
+        values, points, *_ = self.bound.maxima(directions @ maps[0])
         return values, np.zeros(len(values), np.int64), points
 
     def gradients(self, maps: Array, owners: Indices, directions: Array) -> Array:

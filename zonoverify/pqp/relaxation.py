@@ -53,17 +53,23 @@ class Relaxer:
         most = MOST_EXCESS * max(seen.caps.max(initial=0.0), FLOOR)
         for _ in range(MOST_ROUNDS):
             graph = self.graph(Relaxation(caps, rooms))
-            if graph is None or (found := self._reached(graph)) is None:
+            if graph is None or (found := self._reached(graph, is_sharp=False)) is None:
                 return None
             (reached, points), rooms = found, graph.relaxation.rooms
             over, cramped = _failing(graph.relaxation, reached)
             if not over.any() and not cramped.any():
-                return self._shrunk(graph, reached)
+                return self._shrunk(graph)
             if (solved := self._solved(points[over, : self.domain.factors])) is None:
                 return None
             seen = self._seen(*solved)
             entry = max(ENTRY * caps.sum() / max(np.count_nonzero(caps), 1), FLOOR)
-            caps = np.where(over, np.maximum(GROWTH * np.maximum(reached.caps, caps), entry), caps)
+            # Larger caps loosen all the others, so those grow too if many have failed.
+            others = caps * (
+                1 + (GROWTH - 1) * over.sum() / max(np.count_nonzero(caps), over.sum(), 1)
+            )
+            caps = np.where(
+                over, np.maximum(GROWTH * np.maximum(reached.caps, caps), entry), others
+            )
             caps = np.maximum(caps, GUESS * seen.caps)
             rooms = np.where(cramped, GROWTH * np.maximum(reached.rooms, rooms), rooms)
             if caps.max() > most and over[caps.argmax()]:
@@ -73,9 +79,7 @@ class Relaxer:
     def tighten(self, known: Relaxation) -> LawBound | None:
         """Bounds no looser than those that are `known` on a set that holds the domain."""
         graph = None if self._samples is None else self.graph(known)
-        if graph is None or (found := self._reached(graph)) is None:
-            return None
-        return self._shrunk(graph, found[0])
+        return graph and self._shrunk(graph)
 
     def graph(self, bounds: Relaxation) -> LawBound | None:
         """The set of these bounds, whether or not they hold. None if it is too large."""
@@ -113,10 +117,12 @@ class Relaxer:
         maps = multipliers, slacks, optimum, lift
         return LawBound(self.qp, self.domain, Relaxation(caps, rooms), unit, *maps, samples)
 
-    def _shrunk(self, graph: LawBound, reached: Relaxation) -> LawBound:
+    def _shrunk(self, graph: LawBound) -> LawBound:
         """What was reached holds of the true law. It gives a smaller set, and so smaller bounds."""
         for _ in range(MOST_ROUNDS):
-            now = graph.relaxation
+            if (found := self._reached(graph, is_sharp=True)) is None:
+                break
+            now, reached = graph.relaxation, found[0]
             caps = np.where(reached.caps > -FLOOR, SPARE * np.abs(reached.caps) + FLOOR, 0.0)
             rooms = SPARE * np.maximum(reached.rooms, 0.0) + FLOOR
             caps, rooms = np.minimum(caps, now.caps), np.minimum(rooms, now.rooms)
@@ -124,9 +130,8 @@ class Relaxer:
             if smaller and now.caps[caps == 0.0].any() and not self._is_clear(smaller, caps == 0.0):
                 smaller = self.graph(Relaxation(np.maximum(caps, FLOOR * (now.caps > 0.0)), rooms))
             graph = smaller or graph
-            if caps.sum() >= (1 - GAIN) * now.caps.sum() or (found := self._reached(graph)) is None:
+            if caps.sum() >= (1 - GAIN) * now.caps.sum():
                 break
-            reached = found[0]
         return graph
 
     def _is_clear(self, graph: LawBound, rows: Mask) -> bool:
@@ -165,32 +170,32 @@ class Relaxer:
         slacks = factors @ free[:, :-1].T + free[:, -1] + pulls @ G @ G.T
         return Relaxation(pulls.max(axis=0, initial=0.0), slacks.max(axis=0, initial=0.0))
 
-    def _reached(self, graph: LawBound) -> tuple[Relaxation, Array] | None:
+    def _reached(self, graph: LawBound, is_sharp: bool) -> tuple[Relaxation, Array] | None:
         """The most of each multiplier less its slack, and of each slack that needs a room.
 
-        The first come with their points.
+        The first come with their points. Unless it `is_sharp`, one within its bound may be loose.
         """
         bounds = graph.relaxation
-        caps, points = self._highest(graph, graph.multipliers - graph.slacks, -FLOOR)
+        enough = np.array([bounds.caps, bounds.rooms]) * (not is_sharp) / SPARE - FLOOR
+        caps, points = self._highest(graph, graph.multipliers - graph.slacks, enough[0])
         firsts, seconds = shared_multipliers(self.qp, np.flatnonzero(bounds.caps))
         lone, rooms = firsts[seconds < 0], (bounds.rooms - FLOOR) / SPARE
-        rooms[lone] = self._highest(graph, graph.slacks[lone], -np.inf)[0]
+        rooms[lone] = self._highest(graph, graph.slacks[lone], enough[1, lone])[0]
         is_sound = np.isfinite(caps).all() and np.isfinite(rooms).all()
         return (Relaxation(caps, rooms), points) if is_sound else None
 
-    def _highest(self, graph: LawBound, forms: Array, enough: float) -> tuple[Array, Array]:
+    def _highest(self, graph: LawBound, forms: Array, enough: Array | float) -> tuple[Array, Array]:
         """An upper bound on each form of [g; 1], and a point. One below `enough` may be loose."""
         highest = np.abs(forms[:, :-1]).sum(axis=1) + forms[:, -1]
         points = np.tile(graph.samples[0], (len(forms), 1))
         hard = np.flatnonzero(highest >= enough)
-        seconds = len(hard) * graph.seconds
-        self.work += seconds
-        parts = []
-        solve = partial(graph.maxima, enough=enough, gap=GAP)
-        for part in current().workers.in_batches(solve, forms[hard], seconds):
+        parts, seconds = [], len(hard) * graph.seconds()
+        asked = np.column_stack([forms, np.zeros(len(forms)) + enough])[hard]
+        for part in current().workers.in_batches(partial(_maxima, graph), asked, seconds):
             parts.append(part)
             check_limits()
-        highest[hard], points[hard], _ = map(np.concatenate, zip(*parts, strict=True))
+        highest[hard], points[hard], _, leaves = map(np.concatenate, zip(*parts, strict=True))
+        self.work += sum(map(graph.seconds, leaves.tolist()))
         return highest, points
 
 
@@ -211,3 +216,8 @@ def _failing(bounds: Relaxation, reached: Relaxation) -> tuple[Mask, Mask]:
     """Which caps, and which rooms, are not clearly above what was reached."""
     cramped = (bounds.caps > 0.0) & ~(reached.rooms < bounds.rooms - CLEAR)
     return ~(reached.caps < bounds.caps - CLEAR), cramped
+
+
+def _maxima(graph: LawBound, asked: Array) -> tuple[Array, ...]:
+    """Each row is a form, and then the bound that is enough."""
+    return graph.maxima(asked[:, :-1], asked[:, -1], GAP)

@@ -148,11 +148,14 @@ class Wrap:
 
     def prune(self) -> None:
         cell = self.factored()
-        # A row needs no LP if some point of the cloud lies on it, and clear of all others.
+        # A row needs no LP if it is clearly the first that a ray through the cloud meets.
         cloud = self.in_frame(self.cloud)
-        cloud = cloud[np.abs(cloud).max(axis=1) < 1 - ON_ROW]
-        on = cloud @ cell.rows.T > cell.offsets - ON_ROW * np.linalg.norm(cell.rows, axis=1)
-        sure = on[on.sum(axis=1) == 1].any(axis=0)
+        middle, n = cloud.mean(axis=0), len(self.half)
+        rows = np.vstack([cell.rows, np.eye(n), -np.eye(n)])
+        room = np.append(cell.offsets, np.ones(2 * n)) - rows @ middle
+        shares = (cloud - middle) @ (rows.T / np.maximum(room, THINNEST))
+        first = shares > shares.max(axis=1, keepdims=True) - ON_ROW
+        sure = first[first.sum(axis=1) == 1, : len(cell.rows)].any(axis=0)
         needed = needed_rows(cell.rows, cell.offsets, NEEDLESS, sure=sure)
         self.normals, self.offsets = self.normals[needed], self.offsets[needed]
 

@@ -10,6 +10,14 @@ def most_leaves(factors: int) -> int:
     return max(8, min(256, 400_000 // (factors + 1) ** 2))
 
 
+def search_seconds(
+    rows: int, own: int, pairs: int, factors: int, leaves: float | None = None
+) -> float:
+    """Of a search on a set with these rows on its `own` factors, with so many or typical leaves."""
+    leaves = min(most_leaves(factors), 2 * pairs) if leaves is None else leaves
+    return 4e-9 * (4 + leaves) * (rows * own + 2 * (pairs + factors) * factors)
+
+
 def region_seconds(qp_shape: tuple[int, int], states: int, rows: int, factors: int) -> float:
     """To work out one critical region, and cut it from a set with these rows and factors."""
     constraints, variables = qp_shape

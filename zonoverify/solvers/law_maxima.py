@@ -26,15 +26,15 @@ class Lifting(NamedTuple):
 @kernel
 def law_maxima(
     search: Search, box: Array, law: Lifting, shared: int, costs: Array, enough: Array, gap: float
-) -> tuple[Array, Array, Array]:
-    """For each cost: an upper bound, the best point found, and what the `shared` first rows hold.
+) -> tuple[Array, Array, Array, Array]:
+    """For each cost: an upper bound, the best point, what the `shared` first rows hold, and leaves.
 
     Points of the true law give a lower bound. The search stops below `enough`, or once the bounds
     are within `gap` of how far the lower one is from the middle.
     """
     (count, n), room = costs.shape, len(search.bounds)
     values, points, held = np.empty(count), np.empty((count, n)), costs.copy()
-    trial = np.empty(n)
+    trial, sizes = np.empty(n), np.empty(count)
     for k in range(count):
         best, leaves, most, cutoff, lower = 0, variable(0), variable(1), enough[k], -np.inf
         while True:
@@ -59,9 +59,9 @@ def law_maxima(
             if is_over:
                 break
             most = min(most + most // 2 + 2, room)
-        values[k] = search.bounds[best]
+        values[k], sizes[k] = search.bounds[best], leaves
         _hold(search, best, shared, held[k])
-    return values, points, held
+    return values, points, held, sizes
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 from zonoverify.arrays import Array, Indices
 from zonoverify.runtime.context import check_limits, current
 from zonoverify.solvers.branching import search_of
-from zonoverify.solvers.cost import lp_seconds, most_leaves
+from zonoverify.solvers.cost import most_leaves, search_seconds
 from zonoverify.solvers.multipliers import Family, lay_out, leaf_bounds
 
 # The cell is a little larger than the engine's, and its ties break otherwise. So a search may take
@@ -34,7 +34,9 @@ def bound_by_cases(
 ) -> tuple[Array, Array, Indices, Array, Leaves]:
     """What `bound_each` gives, but with the facts and the weights of each leaf."""
     asked = np.column_stack([forms, np.zeros(len(forms)) + enough])
-    seconds = len(forms) * 20 * lp_seconds(family.starts[0], forms.shape[1])
+    seconds = len(forms) * search_seconds(
+        family.starts[0], forms.shape[1] // 2, pairs, forms.shape[1]
+    )
     found: list[Any] = []
     for part in current().workers.in_batches(partial(_trees, family, pairs), asked, seconds):
         found += part
