@@ -96,6 +96,7 @@ def test_one_saturated_input_gets_the_hull_of_its_graph():
 def test_no_multiplier_is_left_where_no_row_is_active():
     _, graph = relaxed(integrator(), within(0.1, 0.1))
     assert graph.polytope.rows.shape[1] == 2
+    assert graph.maxima(np.array([[1.0, 1.0, 0.0]]))[0] == pytest.approx([2])
 
 
 @pytest.mark.parametrize("guess", [1e-3, 1.5, 1e3])

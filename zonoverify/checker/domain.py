@@ -9,6 +9,7 @@ from typing import Any
 from .arithmetic.elimination import express
 from .arithmetic.matrix import Matrix, stack, with_one
 from .refusal import require, within
+from .watch import watch
 
 UNIT = 2**60  # the largest entry of a short form
 GRID = 2**40  # the sides of a cell's box are multiples of 1 / GRID
@@ -118,6 +119,7 @@ class Polytope:
         """Each step takes the last open case, and closes it or splits it on a pair."""
         cases = [[self.facts[index] for index in range(len(self.facts))]]
         for step in steps:
+            watch()
             facts = cases.pop()
             if type(step) is int:
                 require(len(facts) < len(self.facts) + len(self.pairs), "cases are split too often")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from zonoverify.arrays import Array, Indices
+from zonoverify.errors import Undecided
 from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.pqp.least_distance import LeastDistanceQP
@@ -45,6 +46,12 @@ class LawBound:
     optimum: Array
     lift: Array
     samples: Array
+
+    @cached_property
+    def saturation(self) -> float:
+        """The sum of the largest multipliers at the samples."""
+        pulls = self.samples @ self.multipliers[:, :-1].T + self.multipliers[:, -1]
+        return float(pulls.max(axis=0, initial=0.0).sum())
 
     def seconds(self, leaves: float | None = None) -> float:
         """About how long one bound takes."""
@@ -108,6 +115,8 @@ class WholePiece(Pieces):
         self, maps: Array, members: Indices, directions: Array
     ) -> tuple[Array, Indices, Array]:
         values, points, *_ = self.bound.maxima(directions @ maps[0])
+        if not (values > -np.inf).all():
+            raise Undecided("round-off emptied the set that bounds the law")
         return values, np.zeros(len(values), np.int64), points
 
     def gradients(self, maps: Array, owners: Indices, directions: Array) -> Array:

@@ -25,11 +25,11 @@ from zonoverify.tolerances.pqp import CLEAR, FLOOR, OPPOSITE, SPARE
 
 # The first bounds are this many times those seen. Those that fail grow by a factor, and a new cap
 # starts at this share of the mean one.
-GUESS, GROWTH, ENTRY = 1.5, 2.0, 0.3
+GUESS, GROWTH, ENTRY = 1.5, 2.0, 0.05
 # A bound need only be found to within this share of its range.
 GAP = 0.1
-# Shrinking ends once a round takes less than this share off the caps.
-GAIN = 0.4
+# Shrinking ends once the caps are near true multipliers, or a round takes less than this share off.
+GAIN = 0.05
 MOST_ROUNDS = 24
 # The search gives up at this many multipliers, or at caps this many times those that were seen.
 MOST_MULTIPLIERS, MOST_EXCESS = 160, 40.0
@@ -63,13 +63,7 @@ class Relaxer:
                 return None
             seen = self._seen(*solved)
             entry = max(ENTRY * caps.sum() / max(np.count_nonzero(caps), 1), FLOOR)
-            # Larger caps loosen all the others, so those grow too if many have failed.
-            others = caps * (
-                1 + (GROWTH - 1) * over.sum() / max(np.count_nonzero(caps), over.sum(), 1)
-            )
-            caps = np.where(
-                over, np.maximum(GROWTH * np.maximum(reached.caps, caps), entry), others
-            )
+            caps = np.where(over, np.maximum(GROWTH * np.maximum(reached.caps, caps), entry), caps)
             caps = np.maximum(caps, GUESS * seen.caps)
             rooms = np.where(cramped, GROWTH * np.maximum(reached.rooms, rooms), rooms)
             if caps.max() > most and over[caps.argmax()]:
@@ -122,7 +116,10 @@ class Relaxer:
         for _ in range(MOST_ROUNDS):
             if (found := self._reached(graph, is_sharp=True)) is None:
                 break
-            now, reached = graph.relaxation, found[0]
+            now, (reached, points) = graph.relaxation, found
+            pulls = (
+                np.einsum("ij,ij->i", graph.multipliers[:, :-1], points) + graph.multipliers[:, -1]
+            )
             caps = np.where(reached.caps > -FLOOR, SPARE * np.abs(reached.caps) + FLOOR, 0.0)
             rooms = SPARE * np.maximum(reached.rooms, 0.0) + FLOOR
             caps, rooms = np.minimum(caps, now.caps), np.minimum(rooms, now.rooms)
@@ -130,7 +127,8 @@ class Relaxer:
             if smaller and now.caps[caps == 0.0].any() and not self._is_clear(smaller, caps == 0.0):
                 smaller = self.graph(Relaxation(np.maximum(caps, FLOOR * (now.caps > 0.0)), rooms))
             graph = smaller or graph
-            if caps.sum() >= (1 - GAIN) * now.caps.sum():
+            is_near = caps.sum() <= (1 + 2 * GAP) * pulls[pulls > 0.0].sum()
+            if is_near or caps.sum() >= (1 - GAIN) * now.caps.sum():
                 break
         return graph
 

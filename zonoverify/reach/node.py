@@ -7,7 +7,7 @@ import numpy as np
 
 from zonoverify.arrays import Array, Indices
 from zonoverify.geometry.factored import FactorSet
-from zonoverify.pqp.law_bound import Relaxation
+from zonoverify.pqp.law_bound import Relaxation, WholePiece
 from zonoverify.reach.dynamics import Obligation, Step
 from zonoverify.reach.wrap import Wrap
 
@@ -76,7 +76,8 @@ class Node:
 
 def _spread(step: Step) -> tuple[float, int]:
     """How deep into the limits a cell reaches, in the order of size."""
-    return step.relaxation.caps.sum() if step.relaxation else 0.0, len(step.pieces)
+    pieces = step.pieces
+    return pieces.bound.saturation if isinstance(pieces, WholePiece) else 0.0, len(pieces)
 
 
 def weight(states: FactorSet) -> float:

@@ -6,8 +6,8 @@ def lp_seconds(rows: float, factors: int) -> float:
 
 
 def most_leaves(factors: int) -> int:
-    """Of one search by branch and bound, whose time for a leaf goes with the square of these."""
-    return max(8, min(256, 400_000 // (factors + 1) ** 2))
+    """Of one search by branch and bound over so many factors. Each leaf has a basis of its own."""
+    return max(8, min(512, 60_000_000 // (factors + 1) ** 3))
 
 
 def search_seconds(
