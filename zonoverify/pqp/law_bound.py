@@ -55,8 +55,8 @@ class LawBound:
 
     def seconds(self, leaves: float | None = None) -> float:
         """About how long one bound takes."""
-        pairs = np.count_nonzero(self.relaxation.caps)
-        return search_seconds(*self.domain.rows.shape, int(pairs), self.polytope.dimension, leaves)
+        pairs, (rows, own) = np.count_nonzero(self.relaxation.caps), self.domain.rows.shape
+        return search_seconds(rows, own, int(pairs), self.polytope.dimension, leaves)
 
     def maxima(
         self, forms: Array, enough: Array | float = -np.inf, gap: float = GAP
