@@ -114,7 +114,8 @@ class WholePiece(Pieces):
     def support(
         self, maps: Array, members: Indices, directions: Array
     ) -> tuple[Array, Indices, Array]:
-        values, points, *_ = self.bound.maxima(directions @ maps[0])
+        # The BLAS would round each row by the size of its batch, and so by the number of workers.
+        values, points, *_ = self.bound.maxima(np.einsum("dn,nf->df", directions, maps[0]))
         if not (values > -np.inf).all():
             raise Undecided("round-off emptied the set that bounds the law")
         return values, np.zeros(len(values), np.int64), points

@@ -31,7 +31,7 @@ THINNEST = 1e-11
 FLAT = 1e-7
 # A row that cuts less than this off a cell, in its frame, is dropped, so the cell errs outward.
 NEEDLESS = 1e-12
-# A point this near to a row, in the frame, is on it. That only decides which rows are tested.
+# A ray meets two rows at once if their shares are this near. That only decides which are tested.
 ON_ROW = 1e-7
 # The milp engine's outer polytope stands off by this much, so that it is never flat. A looser
 # polytope costs time and changes no answer.
