@@ -91,7 +91,7 @@ def test_the_kkt_graph_holds_just_the_optimisers(over):
     table |= {"equalities": repeated(table["equalities"]), "linear_cost": np.full(8, 0.25)}
     graph = kkt_graph(ParametricQP(**table), over=over)
     for x in ([-3.5, 1], [-0.8, 1], [3, 1]):
-        z = optimiser(table, x)
+        z = optimiser(table, x).round(12)  # where the graph is flat, it has no room for round-off
         assert np.r_[x, z] in graph and np.r_[x, z + 0.01] not in graph
 
 
