@@ -1,11 +1,10 @@
 """Time and memory of `certify` against the horizon, the steps, the states and the workers.
 
-Name some of the parts `horizon`, `steps`, `states`, `quadcopter`, `unlisted`, `workers` and
-`limits` to run only those. Each row runs in a process of its own.
+Name some of the parts `horizon`, `steps`, `states`, `unlisted`, `workers` and `limits` to run only
+those. Each row runs in a process of its own.
 """
 
 import sys
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -53,7 +52,7 @@ def twice(name):
 
 
 def always_listed(name):
-    tube.MOST_LISTED = np.inf
+    tube.SHORT_LIST = tube.MOST_LISTED = np.inf
     return load(name)
 
 
@@ -120,14 +119,6 @@ def states(names=("integrator", "masses-2", "masses-3", "masses-4")):
     show(rows, "problem", "states", "verdict", "k*", "checked", "seconds", "MB")
 
 
-def quadcopter():
-    """The verdict, and then what its certificate adds, by way of a checkpoint."""
-    with tempfile.TemporaryDirectory() as folder:
-        options = {"jobs": None, "checkpoint": f"{folder}/run.npz"}
-        rows = [row(load, "quadcopter", exact=exact, **options) for exact in (False, True)]
-    show(rows, "states", "verdict", "k*", "checked", "seconds", "MB")
-
-
 def unlisted():
     ways = (
         ("listed", always_listed, {"time_limit": 60, "repeats": 1}),
@@ -149,10 +140,12 @@ def seconds_of(make, name, options):
 def workers():
     """The machine's speed drifts, so the three ways to run take turns."""
     cases = (
-        ("`masses-4`", load, "masses-4", False, 41),
         ("`masses-4`", load, "masses-4", True, 9),
-        ("`rooms-12`", load, "rooms-12", False, 5),
+        ("`rooms-6`", load, "rooms-6", False, 3),
+        ("`rooms-12`", load, "rooms-12", False, 3),
+        ("`rooms-12`", load, "rooms-12", True, 1),
         ("`rooms-6`, as two blocks", twice, "rooms-6", False, 1),
+        ("the rendezvous, N = 510", rendezvous, 510, False, 1),
     )
     rows = []
     with ProcessPoolExecutor(2, get_context("spawn"), initializer=warm_up) as pool:
@@ -181,7 +174,7 @@ def limits():
 
 
 if __name__ == "__main__":
-    every = horizon, steps, states, quadcopter, unlisted, workers, limits
+    every = horizon, steps, states, unlisted, workers, limits
     parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         began = time.perf_counter()
