@@ -71,9 +71,12 @@ def report(
 def _read(path: str) -> bytes:
     try:
         with open(path, "rb") as stream:
-            return stream.read(MAX_BYTES + 1)
+            data = stream.read(MAX_BYTES + 1)
     except OSError as error:
         raise Unreadable(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise Unreadable(f"{path} is larger than the limit of {MAX_BYTES >> 20} MB")
+    return data
 
 
 def _read_problem(path: str) -> dict[str, Any]:
