@@ -12,7 +12,7 @@ import pytest
 import zonoverify.checker.code
 from tests.certified_code import certified
 from tests.checker.test_rules import rule_of
-from zonoverify.checker import Invalid, check
+from zonoverify.checker import Invalid, check, command
 from zonoverify.checker.code.proved import code_of
 
 
@@ -277,3 +277,30 @@ def test_the_notes_cannot_end_a_comment():
             mark
         )
     assert str(code).count("\n") == str(honest).count("\n")
+
+
+def test_a_problem_without_names_does_not_let_the_certificate_choose_them():
+    """A caller who went by this header would pass the two states the wrong way round."""
+    document = document_of("plain")
+    plant, notes = document["problem"]["plant"], document["code"]["program"]["notes"]
+    unnamed = document["problem"] | {"plant": {key: plant[key] for key in ("A", "B")}}
+    assert check(json.dumps(document).encode(), problem=unnamed).code
+    for names in (plant["states"], notes["states"], notes["measured"]):
+        names.reverse()
+    with pytest.raises(Invalid, match=r"differs in plant\.states"):
+        check(json.dumps(document).encode(), problem=unnamed)
+
+
+def test_no_code_hides_past_the_limit_on_reading(tmp_path, monkeypatch, capsys):
+    """A certificate can pad its code to any length, and so to just the part that is read."""
+    certified("plain")[1].save(tmp_path)
+    data, source = tmp_path / "certificate.json.gz", tmp_path / "controller.c"
+    document = document_of("plain")
+    tree(document["code"])["nodes"] += [[0, 0, 0]] * data.stat().st_size
+    data.write_bytes(gzip.compress(json.dumps(document).encode()))
+    code = code_of(document["code"])
+    source.write_bytes(f"{code.source}#pragma weak controller_eval\n".encode())
+    (tmp_path / "controller.h").write_bytes(code.header.encode())
+    monkeypatch.setattr(command, "MAX_BYTES", len(code.source) - 1)
+    assert command.report(str(data), None, False, dict, code=str(source)) == 2
+    assert "controller.c is larger than the limit" in capsys.readouterr().err

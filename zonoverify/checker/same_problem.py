@@ -7,11 +7,9 @@ from .reduction.schema import PROBLEM, spelled_out
 from .refusal import Unreadable, require, within
 from .shapes import Table
 
-LABELS = ("states", "inputs", "outputs")
-
 
 def require_same(stated: Table, document: Table) -> None:
-    """Every number and setting must be equal. So must any name that the file gives."""
+    """Every number, setting and name must be equal, but the file need not have a title."""
     with within("the problem file"):
         try:
             given = spelled_out(_named_infinities(document))
@@ -30,9 +28,10 @@ def without_claim(problem: Table) -> Table:
 def _differences(one: Any, other: Any, field: str) -> list[str]:
     if not (isinstance(one, dict) and isinstance(other, dict)):
         return [] if one == other else [field[1:]]
-    keys = [key for key in one | other if key in other or key not in LABELS]
     return [
-        at for key in keys for at in _differences(one.get(key), other.get(key), f"{field}.{key}")
+        at
+        for key in one | other
+        for at in _differences(one.get(key), other.get(key), f"{field}.{key}")
     ]
 
 

@@ -70,9 +70,11 @@ def spelled_out(document: Table) -> Table:
         found["controller"] = _spelled_out_controller(target | found["controller"], plant)
     if "qp" in found:
         found["qp"] = {"G": [], "g": [], "S": []} | found["qp"]
-    if "setpoint" in found or "observer" in found:
-        # These choose outputs by name, so the names are no mere labels.
-        plant.setdefault("outputs", [f"y{i + 1}" for i in range(len(plant["C"]))])
+    # A set point and an observer choose outputs by name, and the C code's caller goes by the names.
+    named = ("states", "x", plant["A"]), ("inputs", "u", plant["B"][0])
+    for key, letter, entries in (*named, ("outputs", "y", plant.get("C"))):
+        if entries:
+            plant.setdefault(key, [f"{letter}{i + 1}" for i in range(len(entries))])
     if "setpoint" in found:
         table = {"changes": "never", "outputs": plant["outputs"]} | found["setpoint"]
         if isinstance(table.get("tolerance"), int | float):
