@@ -3,6 +3,7 @@
 import ast
 import gzip
 import json
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +14,13 @@ import zonoverify.checker.code
 from tests.certified_code import certified
 from tests.checker.test_rules import rule_of
 from zonoverify.checker import Invalid, check, command
+from zonoverify.checker.claims import _reduced
+from zonoverify.checker.code.errors import told_errors
+from zonoverify.checker.code.loop import Rounding
+from zonoverify.checker.code.program import Program
 from zonoverify.checker.code.proved import code_of
+from zonoverify.checker.code.rules import signal_box
+from zonoverify.checker.domain import GRID
 
 
 def document_of(name):
@@ -68,6 +75,12 @@ def skip_the_tree(code):
 def shrink_an_enclosure(code):
     polytope = enclosure(code)["polytope"]
     polytope["upper"][0] = (9 * polytope["upper"][0] + polytope["lower"][0]) // 10
+
+
+def touch_the_box(code):
+    """The true x stays in the code's box, but the rounded one may not."""
+    end = float.fromhex(code["program"]["upper"][0]) / 2 ** code["blocks"][0]["scales"][0]
+    enclosure(code)["polytope"]["upper"][0] = int(end * GRID)
 
 
 def move_the_seed(code):
@@ -130,6 +143,7 @@ PLAIN = {
     "an input with no tree": (lambda c: c["program"]["trees"].clear(), "share out the inputs"),
     "an origin that has moved": (lambda c: put(c["program"]["origin"], 0, "0x1p-8"), "multipliers"),
     "a narrow box": (lambda c: times(c["program"]["upper"], 0, 0.5), "outside its box"),
+    "no room between an enclosure and the box": (touch_the_box, "outside its box"),
     "a wide clamp": (lambda c: times(c["program"]["input_upper"], 0, 1 + 2**-23), "the clamp"),
     "a narrow clamp": (lambda c: times(c["program"]["input_upper"], 0, 0.99), "multipliers"),
     "a number that is no float": (
@@ -202,6 +216,10 @@ WHOLE = {
         "other names",
     ),
     "no step function": (lambda c: c["program"].pop("step"), "code: "),
+    "more rounding in the observer than the graph has": (
+        lambda c: scale(c["rounding"]["observer"], 1e4),
+        "block 0: cell",
+    ),
     "no bound for the observer": (lambda c: c["rounding"]["observer"].clear(), "wrong size"),
 }
 
@@ -248,6 +266,21 @@ def test_a_loop_that_rides_a_limit_needs_its_margins():
     document["code"]["rounding"]["margins"].clear()
     with pytest.raises(Invalid, match="block 0"):
         check(json.dumps(document).encode())
+
+
+def test_the_step_function_is_bounded_on_all_cells_and_with_the_sensors_noise():
+    document = document_of("offset-free")
+    rounding, (part,) = Rounding(document["code"]["rounding"]), document["blocks"]
+    loop, program = _reduced(document, rounding).loop, Program(document["code"]["program"])
+    sides = signal_box(rounding.wiring, loop, [part], [(Fraction(0), Fraction(8))])
+    for own, (state, power) in enumerate(zip(part["states"], part["scales"], strict=True)):
+        ends = [
+            one["polytope"][end][own] for one in part["cells"][1:] for end in ("lower", "upper")
+        ]
+        (low, high), unit = sides[1 + state], Fraction(2) ** power / GRID
+        assert low <= min(ends) * unit and max(ends) * unit <= high
+    # A wiring that left out the noise would be off by a share of it, which is 0.01.
+    assert max(told_errors(program.format, program.step.told, rounding.wiring, sides)) < 1e-4
 
 
 def test_the_code_of_one_problem_does_not_fit_the_graph_of_another():
