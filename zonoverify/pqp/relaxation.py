@@ -19,7 +19,7 @@ from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.pqp.law_bound import LawBound, Relaxation
 from zonoverify.pqp.least_distance import LeastDistanceQP
-from zonoverify.runtime.context import check_limits, current
+from zonoverify.runtime.batches import by_workers
 from zonoverify.solvers.cost import lp_seconds
 from zonoverify.tolerances.pqp import CLEAR, FLOOR, OPPOSITE, SPARE
 
@@ -146,8 +146,11 @@ class Relaxer:
         leanings = random.normal(size=(SAMPLES_A_FACTOR * domain.factors + 1, domain.factors))
         slacks = self._free_slacks
         near = slacks[np.abs(slacks[:, :-1]).sum(axis=1) > slacks[:, -1]]
-        values, factors = on_factors.extremes(np.vstack([-near[:, :-1], leanings]))
-        self.work += len(values) * (4 * lp_seconds(*domain.rows.shape) + 5e-5)
+        costs, each = np.vstack([-near[:, :-1], leanings]), 4 * lp_seconds(*domain.rows.shape)
+        values, factors = by_workers(
+            on_factors.extremes, costs, len(costs) * each, SAMPLES_A_FACTOR
+        )
+        self.work += len(values) * (each + 5e-5)
         is_kept = np.append(values[: len(near)] > near[:, -1], np.ones(len(leanings), dtype=bool))
         if not np.isfinite(values).all() or is_kept[: len(near)].sum() > 2 * MOST_MULTIPLIERS:
             return None
@@ -187,12 +190,9 @@ class Relaxer:
         highest = np.abs(forms[:, :-1]).sum(axis=1) + forms[:, -1]
         points = np.tile(graph.samples[0], (len(forms), 1))
         hard = np.flatnonzero(highest >= enough)
-        parts, seconds = [], len(hard) * graph.seconds()
         asked = np.column_stack([forms, np.zeros(len(forms)) + enough])[hard]
-        for part in current().workers.in_batches(partial(_maxima, graph), asked, seconds):
-            parts.append(part)
-            check_limits()
-        highest[hard], points[hard], _, leaves = map(np.concatenate, zip(*parts, strict=True))
+        found = by_workers(partial(_maxima, graph), asked, len(hard) * graph.seconds())
+        highest[hard], points[hard], _, leaves = found
         self.work += sum(map(graph.seconds, leaves.tolist()))
         return highest, points
 

@@ -1,7 +1,7 @@
 """One step of a block's closed loop, taken on a set, and what must hold at each step."""
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from zonoverify.pqp.law_bound import LawBound, Relaxation, WholePiece
 from zonoverify.pqp.regions import Pieces, critical_pieces, seem_more_than
 from zonoverify.pqp.relaxation import Relaxer
 from zonoverify.reach.zones import Zones
+from zonoverify.runtime.batches import by_workers
 from zonoverify.tolerances.reach import RIDING, STABILITY_MARGIN, TOLERANCE
 
 # Once a list of regions has this share of the length allowed, a sample tells whether to go on.
@@ -82,8 +83,14 @@ class Step:
 
     def gradients(self, members: Indices, directions: Array) -> Array:
         """For each direction, the one in the set's factors on which that reach depends."""
-        _, owners, _, corners = self.reach(members, directions)
-        return self.pieces.gradients(self.images[corners, owners], owners, directions)
+        seconds = len(directions) * self.pieces.seconds(members) * len(self.images)
+        return np.asarray(by_workers(partial(self._gradients, members), directions, seconds)[0])
+
+    def _gradients(self, members: Indices, directions: Array) -> tuple[Array]:
+        owners = corners = np.zeros(len(directions), np.int64)
+        if len(self.pieces) * len(self.images) > 1:
+            _, owners, _, corners = self.reach(members, directions)
+        return (self.pieces.gradients(self.images[corners, owners], owners, directions),)
 
 
 class TooManyRegions(Exception):

@@ -12,7 +12,7 @@ from zonoverify.geometry.factored import FactorSet
 from zonoverify.geometry.polyhedron import Polyhedron
 from zonoverify.reach.dynamics import Step
 from zonoverify.reach.supports import Supports, places_of
-from zonoverify.runtime.context import check_limits, current
+from zonoverify.runtime.batches import by_workers
 from zonoverify.solvers.cost import lp_seconds
 from zonoverify.solvers.simplex import maximize, needed_rows
 from zonoverify.tolerances.reach import FLAT, NEEDLESS, ON_ROW, THINNEST
@@ -201,15 +201,8 @@ class Wrap:
 
     def _shared(self, solve: Callable[[Array], Any], directions: Array, each: float) -> Any:
         """`solve` on batches of directions, by the workers. One takes about `each` seconds."""
-        seconds = len(directions) * each
-        self.work += seconds
-        parts = []
-        for part in current().workers.in_batches(solve, directions, seconds, FEWEST):
-            parts.append(part)
-            check_limits()
-        if len(parts) == 1:
-            return parts[0]
-        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+        self.work += len(directions) * each
+        return by_workers(solve, directions, len(directions) * each, FEWEST)
 
     def _keep(self, normals: Array, offsets: Array) -> None:
         self.normals = np.vstack([self.normals, normals])

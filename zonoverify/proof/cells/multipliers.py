@@ -1,7 +1,9 @@
 """Rounded multipliers, for the inequalities that hold with a margin on some polytopes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from zonoverify.arrays import Array, Indices, Mask
 from zonoverify.proof.cells.cases import Leaves, bound_by_cases
 from zonoverify.proof.enclosure import Affine, round_off
 from zonoverify.proof.records import Proofs, Rounded
-from zonoverify.runtime.context import check_limits, current
+from zonoverify.runtime.batches import by_workers
 from zonoverify.solvers.cost import lp_seconds
 from zonoverify.solvers.multipliers import Family, bound_each, round_each
 from zonoverify.solvers.simplex import dense
@@ -168,7 +170,9 @@ class Polytopes:
         own = slice(None) if bounds.leaves is None else bounds.leaves.forms
         owners, sizes = bounds.owners[own], sizes[own, None]
         forms, weights = bounds.forms[own] / sizes, bounds.weights / sizes
-        scales, whole = round_each(self.family, owners, forms, bounds.used, weights, SCALES)
+        solve = partial(_on_some, _round_each, self.family, (owners, forms, bounds.used, weights))
+        seconds = len(owners) * lp_seconds(len(SCALES), forms.shape[1])
+        scales, whole = by_workers(solve, range(len(owners)), seconds, 64)
         if bounds.leaves is None:
             facts = self.names[bounds.used] if len(self.names) else bounds.used
             return ProofTable(owners, names, scales, facts, whole)
@@ -206,18 +210,16 @@ class Polytopes:
 
 def _bound(family: Family, owners: Indices, forms: Array, enough: Array | float) -> Bounds:
     owners, forms = np.ascontiguousarray(owners), dense(forms)
-    solve = partial(_bound_some, family, owners, forms, np.zeros(len(owners)) + enough)
+    solve = partial(_on_some, bound_each, family, (owners, forms, np.zeros(len(owners)) + enough))
     each = 4 * lp_seconds(family.starts[0] + 20, forms.shape[1] + 1)
-    parts = []
-    for part in current().workers.in_batches(solve, range(len(owners)), each * len(owners), 64):
-        parts.append(part)
-        check_limits()
-    found = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    return Bounds(owners, forms, *found)
+    return Bounds(owners, forms, *by_workers(solve, range(len(owners)), each * len(owners), 64))
 
 
-def _bound_some(
-    family: Family, owners: Indices, forms: Array, enough: Array, some: range
-) -> tuple[Array, Array, Indices, Array]:
-    own = slice(some.start, some.stop)
-    return bound_each(family, owners[own], forms[own], enough[own])
+def _round_each(family: Family, *columns: Any) -> tuple[Array, Array]:
+    return round_each(family, *columns, SCALES)  # type: ignore[call-arg]
+
+
+def _on_some(
+    kernel: Callable[..., Any], family: Family, columns: tuple[Any, ...], some: range
+) -> Any:
+    return kernel(family, *(column[some.start : some.stop] for column in columns))
