@@ -15,7 +15,7 @@ import zonoverify
 from tests.documents import PROBLEMS
 from tests.flown_code import SANITIZED, Flight, running_c, self_test
 from zonoverify.checker import check
-from zonoverify.explicit import compile_law
+from zonoverify.explicit import LimitExceeded, compile_law
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 CASES = {path.stem: (path, {}) for path in sorted(EXAMPLES.glob("*.toml"))} | {
@@ -30,6 +30,7 @@ BUILDS = {"gcc": SANITIZED, "clang": ["-O2", "-march=native", "-ffp-contract=fas
 COLUMNS = ["law", "domain", "bytes", "rounding", "tightening", "apart", "together", "ratio"]
 COLUMNS += ["check", "flies"]
 RUNS, STEPS = 100, 100
+LONGEST_BUILD = 60
 
 
 def timed(call, *arguments, **options):
@@ -64,17 +65,23 @@ def row(name):
     proof = timed(zonoverify.certify, problem, exact=True, jobs=1)[1]
     if code.law.domain == "tube":  # the same box, where a plain build has the whole invariant set
         options = {"domain": "tube", "box": (code.law._tables.lower, code.law._tables.upper)}
-    build, checking = timed(compile_law, problem, **options)[1], timed(check, code.certificate)[1]
+    try:
+        build = timed(compile_law, problem, time_limit=LONGEST_BUILD, **options)[1]
+        apart, ratio = f"{proof:.2f} + {build:.2f}", f"{together / (proof + build):.1f}"
+    except LimitExceeded as stop:
+        if stop.limit != "time":
+            raise
+        apart, ratio = f"{proof:.2f} + over {LONGEST_BUILD}", ""
     figures = [
         name,
         code.law.domain,
         f"{code.law.bytes:,}",
         f"{np.max(code.proved.code.input_error):.2g}",
         f"{max(code.tightening.values(), default=0):.2g}",
-        f"{proof:.2f} + {build:.2f}",
+        apart,
         f"{together:.2f}",
-        f"{together / (proof + build):.1f}",
-        f"{checking:.1f}",
+        ratio,
+        f"{timed(check, code.certificate)[1]:.1f}",
         flights(problem, code),
     ]
     return f"| {' | '.join(figures)} |"
