@@ -65,6 +65,14 @@ def test_an_option_that_voids_the_bound_is_refused(option, complaint, tmp_path):
     assert done.returncode and complaint in done.stderr
 
 
+def test_clang_is_not_left_free_to_reorder_sums(law, tmp_path):
+    law.save(tmp_path)
+    command = ["clang", "-O2", "-funsafe-math-optimizations", "-S", "-emit-llvm", "-o-"]
+    code = subprocess.check_output([*command, "controller.c"], cwd=tmp_path, text=True)
+    assert "fadd" in code or "fmuladd" in code
+    assert "reassoc" not in code and '"unsafe-fp-math"="true"' not in code
+
+
 def test_names_stay_comments(tmp_path):
     name = '*/ #error "x" /* ??/ é {0} \\'
     law = compile_law(

@@ -93,6 +93,9 @@ _SOURCE = """\
 #ifdef __ASSOCIATIVE_MATH__
 #error "Reordered sums would void the error bound."
 #endif
+#if defined(__clang__) && __clang_major__ >= 13
+#pragma clang fp reassociate(off) /* No macro tells that clang may reorder sums. */
+#endif
 /* This fails if the compiler cuts constants short, as with -fsingle-precision-constant. */
 typedef char whole_constants[sizeof({one}) == sizeof({real}) ? 1 : -1];
 
