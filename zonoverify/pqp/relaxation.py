@@ -23,9 +23,9 @@ from zonoverify.runtime.batches import by_workers
 from zonoverify.solvers.cost import lp_seconds
 from zonoverify.tolerances.pqp import CLEAR, FLOOR, OPPOSITE, SPARE
 
-# The first bounds are this many times those seen. Those that fail grow by a factor, and a new cap
-# starts at this share of the mean one.
-GUESS, GROWTH, ENTRY = 1.5, 2.0, 0.05
+# The first bounds are this many times those seen, and those that fail grow by a factor. Each cap
+# starts with this share of the mean one besides, since a tiny cap would fail for many rounds.
+GUESS, GROWTH, ENTRY = 1.5, 2.0, 0.2
 # A bound need only be found to within this share of its range.
 GAP = 0.1
 # Shrinking ends once the caps are near true multipliers, or a round takes less than this share off.
@@ -50,6 +50,7 @@ class Relaxer:
             return None
         seen = self._seen(*self._samples)
         caps, rooms = GUESS * seen.caps, GUESS * seen.rooms + FLOOR
+        caps += ENTRY * _mean(caps) * (caps > 0.0)
         most = MOST_EXCESS * max(seen.caps.max(initial=0.0), FLOOR)
         for _ in range(MOST_ROUNDS):
             graph = self.graph(Relaxation(caps, rooms))
@@ -62,7 +63,7 @@ class Relaxer:
             if (solved := self._solved(points[over, : self.domain.factors])) is None:
                 return None
             seen = self._seen(*solved)
-            entry = max(ENTRY * caps.sum() / max(np.count_nonzero(caps), 1), FLOOR)
+            entry = max(ENTRY * _mean(caps), FLOOR)
             caps = np.where(over, np.maximum(GROWTH * np.maximum(reached.caps, caps), entry), caps)
             caps = np.maximum(caps, GUESS * seen.caps)
             rooms = np.where(cramped, GROWTH * np.maximum(reached.rooms, rooms), rooms)
@@ -214,6 +215,10 @@ def _failing(bounds: Relaxation, reached: Relaxation) -> tuple[Mask, Mask]:
     """Which caps, and which rooms, are not clearly above what was reached."""
     cramped = (bounds.caps > 0.0) & ~(reached.rooms < bounds.rooms - CLEAR)
     return ~(reached.caps < bounds.caps - CLEAR), cramped
+
+
+def _mean(caps: Array) -> float:
+    return float(caps.sum() / max(np.count_nonzero(caps), 1))
 
 
 def _maxima(graph: LawBound, asked: Array) -> tuple[Array, ...]:
