@@ -1,7 +1,7 @@
 """Time and memory of `certify` against the horizon, the steps, the states and the workers.
 
-Name some of the parts `horizon`, `steps`, `states`, `unlisted`, `workers` and `limits` to run only
-those. Each row runs in a process of its own.
+Name some of the parts `horizon`, `steps`, `states`, `unlisted`, `narrowing`, `workers` and `limits`
+to run only those. Each row runs in a process of its own.
 """
 
 import sys
@@ -133,6 +133,37 @@ def unlisted():
     show(rows, "problem", "law", "verdict", "k*", "checked", "seconds", "MB")
 
 
+def proof_and_narrowing(make, arguments):
+    warm_up()
+    problem, marks = make(*arguments), []
+
+    def progress(line):
+        if "certified" in line:
+            marks.append(time.perf_counter())
+
+    began = time.perf_counter()
+    result = zonoverify.certify(problem, jobs=1, progress=progress)
+    ended = time.perf_counter()
+    proved = min(marks, default=ended)
+    return {
+        "k*": f"{result.k_lower} to {result.k_star}",
+        "verdict (s)": proved - began,
+        "narrowing (s)": ended - proved,
+        "ratio": (ended - proved) / (proved - began),
+    }
+
+
+def narrowing():
+    cases = {f"`{name}`": (load, (name,)) for name in ("masses-2", "cart-pole-wide", "rooms-6")}
+    cases |= {f"the rendezvous, N = 51, R times {r}": (rendezvous, (51, r)) for r in (16, 32)}
+    cases["the rendezvous, N = 510"] = rendezvous, (510,)
+    rows = [
+        {"problem": label} | in_new_process(proof_and_narrowing, *case)
+        for label, case in cases.items()
+    ]
+    show(rows, *rows[0])
+
+
 def seconds_of(make, name, options):
     return timed(make(name), repeats=1, **options)[1]
 
@@ -167,14 +198,14 @@ def workers():
 
 def limits():
     rows = [
-        {"limit": "5 s"} | row(load, "quadcopter", time_limit=5, repeats=1),
-        {"limit": "300 MB"} | row(load, "quadcopter", memory_limit=300e6, time_limit=60, repeats=1),
+        {"limit": "5 s"} | row(always_listed, "rooms-6", time_limit=5, repeats=1),
+        {"limit": "300 MB"} | row(always_listed, "rooms-6", memory_limit=300e6, repeats=1),
     ]
     show(rows, "limit", "verdict", "seconds", "MB")
 
 
 if __name__ == "__main__":
-    every = horizon, steps, states, unlisted, workers, limits
+    every = horizon, steps, states, unlisted, narrowing, workers, limits
     parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         began = time.perf_counter()

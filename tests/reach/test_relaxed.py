@@ -10,6 +10,7 @@ from tests.random_plants import random_document
 from tests.reach.test_checkpoint import after, everything, polls_of
 from zonoverify import Problem, certify
 from zonoverify.model.reduce import build_model
+from zonoverify.reach import auto
 from zonoverify.reach.dynamics import Dynamics
 from zonoverify.reach.tube import Tube
 
@@ -107,3 +108,22 @@ def test_workers_and_a_checkpoint_change_nothing(short_lists, tmp_path):
     stopped = certify(problem, jobs=1, checkpoint=path, should_stop=after(polls // 8))
     assert stopped.reason == "time-limit"
     assert everything(certify(problem, jobs=2, checkpoint=path)) == everything(whole)
+
+
+def test_narrowing_stops_within_a_round_once_its_work_is_spent(monkeypatch):
+    states, overdrawn, sharpen, rebuild = [], [], auto.sharpen, Tube.rebuild
+
+    def watched(tube, node):
+        overdrawn.extend(one.work > one.work_to_prove + 0.2 for one in states)
+        rebuild(tube, node)
+
+    monkeypatch.setattr(auto, "SHARPENING_SHARE", 0.0)
+    monkeypatch.setattr(auto, "SHARPENING_WORK", 0.2)
+    monkeypatch.setattr(
+        auto, "sharpen", lambda one, *rest: (states.append(one), sharpen(one, *rest))
+    )
+    monkeypatch.setattr(Tube, "rebuild", watched)
+    result = certify(Problem.from_dict(document_of("rooms-6")), jobs=1)
+    assert (result.verdict, result.k_lower) == ("certified", 7)
+    assert overdrawn and not any(overdrawn)
+    assert any(node.stale for node in states[0].tube.root.subtree())

@@ -231,18 +231,19 @@ def _sharpen(state: State, pause: Pause, enough: int, work: float) -> None:
     while state.proved is not None:
         pause()
         k_star, k_lower = state.proved.graph.last_step, max(state.search.k_lower, enough)
-        if k_lower >= k_star or (state.turns and state.work >= state.work_to_prove + work):
+        most_work = state.work_to_prove + work - state.search.work  # of the tube
+        if k_lower >= k_star or (state.turns and state.tube.work >= most_work):
             break
         report_progress(f"certified; k* is from {k_lower} to {k_star}")
         # Try for the best that can be, but secure smaller gains on the way.
-        if not _settle_by(state, k_lower if state.turns % 3 else k_star - 1):
+        if not _settle_by(state, k_lower if state.turns % 3 else k_star - 1, most_work):
             break
         state.turns += 1
     if state.search.k_lower > enough:
         state.search.worsen_slowest()
 
 
-def _settle_by(state: State, depth: int) -> bool:
+def _settle_by(state: State, depth: int, most_work: float) -> bool:
     """One round of work toward a tube that ends at `depth`. Says whether more may help."""
     state.tube.grow(depth)
     unsettled = [
@@ -257,7 +258,7 @@ def _settle_by(state: State, depth: int) -> bool:
     _falsify_at(state, worst)
     if not state.turns or (worst.alarm is None and state.search.k_lower > depth):
         return True
-    return _refine(state, worst)
+    return _refine(state, worst, most_work)
 
 
 def _record(state: State) -> BlockOutcome:
@@ -288,12 +289,12 @@ def _falsify_at(state: State, node: Node) -> None:
     search.falsify(failing[:TRACED], Choices.joined(starts))
 
 
-def _refine(state: State, node: Node) -> bool:
+def _refine(state: State, node: Node, most_work: float = np.inf) -> bool:
     """Work on one cell's excess, by a witness or a tighter tube. Says whether that went on."""
     tube, search = state.tube, state.search
     lineage, failing, k_lower = node.lineage(), _failing(state, node), search.k_lower
     _falsify_at(state, node)
-    if freshen(tube, lineage):
+    if freshen(tube, lineage, most_work):
         return True
     if state.insists and tube.is_worth_listing(lineage):
         tube.list_more(lineage)
@@ -301,7 +302,7 @@ def _refine(state: State, node: Node) -> bool:
     if node.depth > 1 and node.shortfall < PROGRESS * node.last_shortfall:
         node.last_shortfall = node.shortfall
         pull_back(lineage, failing)
-        freshen(tube, lineage)
+        freshen(tube, lineage, most_work)
         return True
     failing, node.last_shortfall = failing[: 1 if node.alarm else TRACED], np.inf
     traces = [trace_back(tube.dynamics, lineage, one) for one in failing]
@@ -311,7 +312,7 @@ def _refine(state: State, node: Node) -> bool:
     if node.alarm is None and search.k_lower > max(k_lower, node.depth):
         return True
     mended = tube.try_harder() or mend(tube, lineage, traces)
-    freshen(tube, lineage)
+    freshen(tube, lineage, most_work)
     if mended or not (state.insists and any(one.relaxation for one in lineage)):
         return mended
     tube.list_more(lineage)

@@ -132,16 +132,20 @@ def mend(tube: Tube, lineage: list[Node], traces: list[Trace]) -> bool:
     return True
 
 
-def freshen(tube: Tube, lineage: list[Node]) -> bool:
-    """Rebuild the stale cells of a lineage, first to last. Returns whether there were any."""
+def freshen(tube: Tube, lineage: list[Node], most_work: float = np.inf) -> bool:
+    """Rebuild the stale cells of a lineage, first to last. Returns whether there were any.
+
+    Once the tube's work passes `most_work`, the rest stay stale.
+    """
     found = False
     for node in lineage[1:]:
         assert node.parent is not None
         if node not in node.parent.children:
             break
         if node.stale:
-            tube.rebuild(node)
             found = True
+            if tube.work <= most_work:
+                tube.rebuild(node)
     return found
 
 
