@@ -231,20 +231,25 @@ def _sharpen(state: State, pause: Pause, enough: int, work: float) -> None:
     while state.proved is not None:
         pause()
         k_star, k_lower = state.proved.graph.last_step, max(state.search.k_lower, enough)
-        most_work = state.work_to_prove + work - state.search.work  # of the tube
-        if k_lower >= k_star or (state.turns and state.tube.work >= most_work):
+        left = state.work_to_prove + work - state.work
+        if k_lower >= k_star or (state.turns and left <= 0.0):
             break
+        state.search.most_work = state.search.work + left / 2
         report_progress(f"certified; k* is from {k_lower} to {k_star}")
         # Try for the best that can be, but secure smaller gains on the way.
-        if not _settle_by(state, k_lower if state.turns % 3 else k_star - 1, most_work):
+        if not _settle_by(state, k_lower if state.turns % 3 else k_star - 1, left):
             break
         state.turns += 1
     if state.search.k_lower > enough:
         state.search.worsen_slowest()
 
 
-def _settle_by(state: State, depth: int, most_work: float) -> bool:
-    """One round of work toward a tube that ends at `depth`. Says whether more may help."""
+def _settle_by(state: State, depth: int, work: float) -> bool:
+    """A round of about this much work at most, toward a tube that ends at `depth`.
+
+    Says whether more may help.
+    """
+    most_work = state.work + work
     state.tube.grow(depth)
     unsettled = [
         node
@@ -258,7 +263,7 @@ def _settle_by(state: State, depth: int, most_work: float) -> bool:
     _falsify_at(state, worst)
     if not state.turns or (worst.alarm is None and state.search.k_lower > depth):
         return True
-    return _refine(state, worst, most_work)
+    return _refine(state, worst, most_work - state.search.work)
 
 
 def _record(state: State) -> BlockOutcome:

@@ -19,7 +19,7 @@ from zonoverify.reach.outcome import BlockOutcome, inconclusive
 from zonoverify.reach.runs import Choices, Runs, extreme_factors
 from zonoverify.runtime.clock import clock
 from zonoverify.runtime.context import RunContext, check_limits, current, using
-from zonoverify.solvers.cost import run_seconds
+from zonoverify.solvers.cost import lp_seconds, run_seconds
 from zonoverify.solvers.simplex import Maxima, maximize
 from zonoverify.tolerances.reach import CLEARLY_OUTSIDE, DIVERGED, OVERSTEP, TOLERANCE
 
@@ -53,7 +53,8 @@ class WitnessSearch:
         self.dynamics, self.target = dynamics, target
         self.random = np.random.default_rng(0)
         self.k_lower = 0
-        self.work = 0.0  # about the seconds that its runs took
+        self.work = 0.0  # about the seconds that its runs and LPs took
+        self.most_work = np.inf  # past which it solves no more LPs
         self.slowest: tuple[Choices, Obligation] | None = None
         self._stops_at_failure, self._keeps_corners = True, False
 
@@ -203,8 +204,9 @@ class WitnessSearch:
     ) -> tuple[Choices, float]:
         factors = choices.start.size + choices.disturbances.size + choices.noises.size
         for _ in range(POLISHES if 0 < factors <= MOST_POLISHED_FACTORS else 0):
-            if not -np.inf < value <= enough:
+            if not -np.inf < value <= enough or self.work > self.most_work:
                 break
+            self.work += 4 * lp_seconds(factors, factors)
             trial = self.run(_best_along_regions(self.dynamics, choices, row))
             reached = float(trial.values(row[None])[0])
             if not reached > value + TOLERANCE:
