@@ -2,7 +2,7 @@
 
 Run `python benchmarks/hard_problems.py RELEASE [NAME[*MULTIPLE] ...]`, where RELEASE is a folder
 with that version, or `-` to leave it out. A multiple scales X0 about its middle. Each run has a
-process of its own.
+process of its own, and `SECONDS_A_RUN` in the environment sets its time limit.
 """
 
 import json
