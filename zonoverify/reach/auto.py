@@ -91,7 +91,7 @@ def sharpen(state: State, pause: Pause, enough: int, effort: float) -> None:
     """Raise k_lower or lower k_star until they meet, k_star is `enough`, or the effort is spent."""
     state.insists = effort == np.inf
     work = effort * max(SHARPENING_SHARE * state.work_to_prove, SHARPENING_WORK)
-    _insist(state, partial(_sharpen, state, pause, enough, work))
+    _insist(state, partial(_sharpen, state, pause, enough, state.work_to_prove + work))
 
 
 def falsify(state: State) -> None:
@@ -227,29 +227,28 @@ def _look_ahead(state: State, leaf: Node) -> None:
         search.falsify(obligations, search.scattered(SCATTERED_RUNS, depth))
 
 
-def _sharpen(state: State, pause: Pause, enough: int, work: float) -> None:
+def _sharpen(state: State, pause: Pause, enough: int, most_work: float) -> None:
     while state.proved is not None:
         pause()
         k_star, k_lower = state.proved.graph.last_step, max(state.search.k_lower, enough)
-        left = state.work_to_prove + work - state.work
+        left = most_work - state.work
         if k_lower >= k_star or (state.turns and left <= 0.0):
             break
         state.search.most_work = state.search.work + left / 2
         report_progress(f"certified; k* is from {k_lower} to {k_star}")
         # Try for the best that can be, but secure smaller gains on the way.
-        if not _settle_by(state, k_lower if state.turns % 3 else k_star - 1, left):
+        if not _settle_by(state, k_lower if state.turns % 3 else k_star - 1, most_work):
             break
         state.turns += 1
     if state.search.k_lower > enough:
         state.search.worsen_slowest()
 
 
-def _settle_by(state: State, depth: int, work: float) -> bool:
-    """A round of about this much work at most, toward a tube that ends at `depth`.
+def _settle_by(state: State, depth: int, most_work: float) -> bool:
+    """One round toward a tube that ends at `depth`. Says whether more may help.
 
-    Says whether more may help.
+    It rebuilds no more cells once the state's work passes `most_work`.
     """
-    most_work = state.work + work
     state.tube.grow(depth)
     unsettled = [
         node

@@ -215,8 +215,10 @@ def _bound(family: Family, owners: Indices, forms: Array, enough: Array | float)
     return Bounds(owners, forms, *by_workers(solve, range(len(owners)), each * len(owners), 64))
 
 
-def _round_each(family: Family, *columns: Any) -> tuple[Array, Array]:
-    return round_each(family, *columns, SCALES)  # type: ignore[call-arg]
+def _round_each(
+    family: Family, owners: Indices, forms: Array, used: Indices, weights: Array
+) -> tuple[Array, Array]:
+    return round_each(family, owners, forms, used, weights, SCALES)
 
 
 def _on_some(
